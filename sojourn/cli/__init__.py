@@ -1,0 +1,48 @@
+"""The `sojourn` command: arguments and printing only.
+
+Each module of `commands` holds one command, as a function named `command`. They import the
+numerical packages inside that function, so that `--help` starts at once.
+"""
+
+import pkgutil
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+import sojourn
+from sojourn.cli import commands
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"sojourn {sojourn.__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """From a fleet's state log to fitted sojourn-time laws and a readiness figure."""
+
+
+def _app() -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_root)
+    for module in pkgutil.iter_modules(commands.__path__):
+        app.command(module.name)(import_module(f"{commands.__name__}.{module.name}").command)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command and exit. Bad input exits with 2 and one line on standard error."""
+    try:
+        _app()(args=arguments, prog_name="sojourn")
+    except (sojourn.InputError, OSError) as error:
+        print("error:", *str(error).splitlines(), file=sys.stderr)
+        sys.exit(2)

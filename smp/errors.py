@@ -1,0 +1,5 @@
+"""The one warning of this package. Bad input raises a plain `ValueError`."""
+
+
+class AccuracyWarning(UserWarning):
+    """A result was returned, but it may be less accurate than was asked for."""

@@ -1,0 +1,17 @@
+"""Laws read back from the form that `Law.to_dict` writes."""
+
+from typing import Any
+
+from sojourn.laws.base import law
+from sojourn.laws.log_time import LogTimeMixture
+from sojourn.laws.mixture import Mixture
+
+
+def mixture_from_dict(stored: dict[str, Any]) -> Mixture:
+    """The mixture that `to_dict` described."""
+    components = [law(part["family"], **part["params"]) for part in stored["components"]]
+    if "log_unit" not in stored:
+        return Mixture(stored["weights"], components)
+    return LogTimeMixture(
+        stored["weights"], components, cutoff=stored["cutoff"], log_unit=stored["log_unit"]
+    )

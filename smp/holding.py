@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from smp.errors import AccuracyWarning
+from smp.survival import SurvivalTable
 
 # A normal law always has some mass below zero. This much changes no figure that we report.
 _NEGLIGIBLE = 1e-6
@@ -38,6 +39,10 @@ class Holding:
         return next(filter(callable, found), None)
 
     @property
+    def _scale(self) -> float:
+        return self.mean if 0 < self.mean < math.inf else 1.0
+
+    @property
     def has_tail(self) -> bool:
         """Whether the law gives P(T > t) itself, which stays accurate where it is tiny."""
         return self._method("sf", "ccdf") is not None
@@ -49,7 +54,10 @@ class Holding:
                 f"{self.place} is only a mean, which serves for long-run measures and mean "
                 "passage times; this measure needs a law with cdf()"
             )
-        if self.survival(np.zeros(1))[0] < 1 - _NEGLIGIBLE:
+        levels = self.survival(self._scale * np.array([0, 0.25, 1, 4]))
+        if (np.diff(levels) > _NEGLIGIBLE).any():
+            raise ValueError(f"the cdf of {self.place} falls as time goes on; it must rise")
+        if levels[0] < 1 - _NEGLIGIBLE:
             negative = 1 - self.survival(np.array([-1e-300]))[0]
             if negative > _NEGLIGIBLE:
                 warnings.warn(
@@ -79,11 +87,25 @@ class Holding:
 
     @cached_property
     def variance(self) -> float:
-        """The law's own variance."""
-        stated = self._method("var", "variance") if self._method("cdf") else None
-        if not stated:
-            raise ValueError(f"{self.place} has no var()")
-        return float(stated())
+        """The law's own variance, or else E[T²] − mean² with E[T²] = ∫ 2t S(t) dt."""
+        if stated := self._method("var", "variance"):
+            variance = float(stated())
+            if not variance >= 0:
+                raise ValueError(f"{self.place} has the variance {variance}")
+            return variance
+        self.require_law()
+        if self.mean == 0:
+            return 0.0
+        table = SurvivalTable(self.survival, self.mean * 1e-14, self.mean * 1e20)
+        parts, levels = table.second_moments()
+        # 1 − cdf is rounding noise below 1e-15, so the integral must be over well before that.
+        square = parts[levels > 1e-15].sum()
+        if parts[(levels > 1e-15) & (levels < 1e-13)].sum() + parts[-1] > 1e-5 * square:
+            raise ValueError(
+                f"the tail of {self.place} is too heavy to find a variance from cdf(); "
+                "give the law a var() method"
+            )
+        return max(float(square) - self.mean**2, 0.0)
 
     def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
         """Random times: by the law's sampler, else its quantiles, else by inverting its cdf."""
@@ -108,7 +130,7 @@ class Holding:
         Positive floats are ordered as their bits are, so bisecting the bits needs no first guess
         of the scale and lands exactly on a point mass.
         """
-        top = self.mean if 0 < self.mean < math.inf else 1.0
+        top = self._scale
         while top < 1e300 and self.survival(np.array([top]))[0] >= levels.min():
             top *= 2
         low = np.full(len(levels), -1, dtype=np.int64)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,13 @@ def nonnegative(value: Any, name: str) -> float:
     if not isinstance(value, Real) or isinstance(value, bool) or not 0 <= float(value) < math.inf:
         raise ValueError(f"{name} must be a finite number, zero or more, not {value!r}")
     return float(value)
+
+
+def whole_number(value: Any, name: str, least: int) -> int:
+    """The value as an int, if it is a whole number of at least `least`."""
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number, {least} or more, not {value!r}")
+    return int(value)
 
 
 def _normalised(row: np.ndarray, names: list[Hashable], place: str) -> np.ndarray:
@@ -72,7 +79,7 @@ class Kernel:
         self.index = pd.Index(self.states, name="state", tupleize_cols=False)
         self.notes: list[str] = []
         self.matrix = self._matrix(transitions)
-        self.absorbing = ~(self.matrix * (1 - np.eye(len(self.states)))).any(axis=1)
+        self.absorbing = np.count_nonzero(self.matrix - np.diag(self.matrix.diagonal()), 1) == 0
         self.sojourns = self._by_key(sojourns)
         self.holdings = self._holdings()
         self.conditional_means = np.zeros_like(self.matrix)
@@ -144,7 +151,7 @@ class Kernel:
 
     def _require_time_to_pass(self) -> None:
         lasting = (self.means > 0) | self.absorbing
-        if not lasting.all() and (stuck := ~reachable(self.matrix)[:, lasting].any(axis=1)).any():
+        if not lasting.all() and (stuck := ~(reachable(self.matrix) @ lasting)).any():
             raise ValueError(f"time never passes from {self.names(stuck)}: every sojourn is zero")
 
     def names(self, which: np.ndarray) -> str:
@@ -213,7 +220,7 @@ class Kernel:
         moves = np.zeros((len(state), len(state)))
         for i, j, probability, _ in edges:
             moves[i, j] = probability
-        kept = reachable(moves)[np.flatnonzero(weights)].any(axis=0)
+        kept = (np.array(weights) > 0) @ reachable(moves)
         node = (np.cumsum(kept) - 1).tolist()
         edges = [(node[i], node[j], p, holding) for i, j, p, holding in edges if kept[i]]
         for holding in dict.fromkeys(edge[3] for edge in edges):

@@ -2,22 +2,30 @@
 
 from collections.abc import Hashable, Iterable
 from html import escape
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from smp import simulation
-from smp.kernel import Kernel, listed, nonnegative
+from smp.kernel import Kernel, listed, nonnegative, whole_number
 from smp.longrun import LongRun
 
+_TOLERANCE = 1e-5
 
-def whole_number(value: Any, name: str, least: int) -> int:
-    """The value as an int, if it is a whole number of at least `least`."""
-    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
-        raise ValueError(f"{name} must be a whole number, {least} or more, not {value!r}")
-    return int(value)
+
+def _times(t: ArrayLike) -> np.ndarray:
+    """One time or a list of them, as a one-dimensional array."""
+    given = np.atleast_1d(t)
+    if given.dtype.kind not in "iuf" or given.ndim > 1:
+        raise ValueError(
+            "t must be a number or a list of numbers in the unit of the sojourns, not "
+            f"{given.dtype} of shape {given.shape}"
+        )
+    if len(wrong := np.flatnonzero(~(np.isfinite(given) & (given >= 0)))):
+        raise ValueError(f"t[{wrong[0]}] is {given[wrong[0]]}; times are finite, zero or more")
+    return given.astype(float)
 
 
 class SemiMarkov(LongRun):
@@ -36,7 +44,9 @@ class SemiMarkov(LongRun):
 
     All times, given and returned, are in the one unit of the sojourns. A `start` is a state,
     {state: probability}, or a probability for each state. Measures in time start by default on
-    entering the first state; `age` is the time already spent in the starting state.
+    entering the first state; `age` is the time already spent in the starting state. They
+    take any times `t` of zero or more, and give an `AccuracyWarning` where the estimated absolute
+    error of a probability is above `tolerance`.
     """
 
     def __init__(self, states: Iterable[Hashable], transitions: Any, sojourns: Any) -> None:
@@ -93,6 +103,110 @@ class SemiMarkov(LongRun):
         )
         title = f"<p><b>Semi-Markov process</b> with {len(table)} states</p>"
         return f"<div>{title}{measures}{remark}<p>Transition probabilities</p>{moves}</div>"
+
+    def _curve(
+        self,
+        t: ArrayLike,
+        outputs: np.ndarray,
+        start: Any,
+        age: float,
+        tolerance: float,
+        *,
+        stop: np.ndarray | None = None,
+        average: bool = False,
+    ) -> np.ndarray:
+        """The chance of being in each set of states: a column of the mask `outputs`."""
+        from smp import renewal  # imports SciPy, which long-run measures do without
+
+        if not 1e-9 <= nonnegative(tolerance, "tolerance") < 1:
+            raise ValueError(f"tolerance must be at least 1e-9 and below 1, not {tolerance}")
+        route = self._kernel.route(start, age, stop)
+        by_node = outputs.reshape(len(outputs), -1)[route.state].astype(float)
+        return renewal.solve(route, by_node, _times(t), tolerance, average=average)
+
+    def _by_time(self, values: np.ndarray, t: ArrayLike) -> pd.DataFrame:
+        index = pd.Index(_times(t), name="time")
+        return pd.DataFrame(values, index=index, columns=self._kernel.index.copy())
+
+    def probabilities(
+        self, t: ArrayLike, *, start: Any = None, age: float = 0.0, tolerance: float = _TOLERANCE
+    ) -> pd.DataFrame:
+        """The chance of being in each state at each time, time × state.
+
+        It solves P_ij(t) = δ_ij S_i(t) + Σ_k p_ik ∫₀ᵗ P_kj(t − u) dF_ik(u). At the instant of a
+        transition the process is in the new state.
+        """
+        each = np.eye(len(self._kernel.states))
+        return self._by_time(self._curve(t, each, start, age, tolerance), t)
+
+    def time_in_states(
+        self, t: ArrayLike, *, start: Any = None, age: float = 0.0, tolerance: float = _TOLERANCE
+    ) -> pd.DataFrame:
+        """The expected time in each state up to t, ∫₀ᵗ P(u) du, to within `tolerance`·t."""
+        each = np.eye(len(self._kernel.states))
+        shares = self._curve(t, each, start, age, tolerance, average=True)
+        return self._by_time(shares * _times(t)[:, None], t)
+
+    def availability(
+        self,
+        t: ArrayLike,
+        ready: Any,
+        *,
+        start: Any = None,
+        age: float = 0.0,
+        tolerance: float = _TOLERANCE,
+    ) -> np.ndarray:
+        """A(t): the chance of being in a `ready` state at each time."""
+        return self._curve(t, self._kernel.mask(ready, "ready"), start, age, tolerance)[:, 0]
+
+    def reliability(
+        self,
+        t: ArrayLike,
+        ready: Any,
+        *,
+        start: Any = None,
+        age: float = 0.0,
+        tolerance: float = _TOLERANCE,
+    ) -> np.ndarray:
+        """R(t): the chance of having been in `ready` states throughout [0, t]."""
+        up = self._kernel.mask(ready, "ready")
+        return self._curve(t, up, start, age, tolerance, stop=~up)[:, 0]
+
+    def first_passage_cdf(
+        self,
+        t: ArrayLike,
+        targets: Any,
+        *,
+        start: Any = None,
+        age: float = 0.0,
+        tolerance: float = _TOLERANCE,
+    ) -> np.ndarray:
+        """The chance of having reached one of `targets` by each time."""
+        goal = self._kernel.mask(targets, "targets")
+        return self._curve(t, goal, start, age, tolerance, stop=goal)[:, 0]
+
+    def at_least_ready(
+        self,
+        t: ArrayLike,
+        ready: Any,
+        *,
+        k: int,
+        units: int,
+        start: Any = None,
+        age: float = 0.0,
+        tolerance: float = _TOLERANCE,
+    ) -> np.ndarray:
+        """The chance that at least k of so many independent `units` are ready at each time.
+
+        It is the binomial tail at A(t), to which `tolerance` applies. For units with different
+        starts or laws, pass their availabilities to `smp.at_least`.
+        """
+        from scipy.special import bdtrc
+
+        if whole_number(k, "k", 0) > whole_number(units, "units", 1):
+            raise ValueError(f"k is {k}, but there are only {units} units")
+        chance = self._curve(t, self._kernel.mask(ready, "ready"), start, age, tolerance)[:, 0]
+        return bdtrc(k - 1, units, chance)
 
     def simulate(
         self,

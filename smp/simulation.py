@@ -48,7 +48,8 @@ def simulate(
     draws = [
         chain.from_iterable(_batches(route, node, rng)).__next__ for node in range(len(route.state))
     ]
-    nodes, ends, counts = array("i"), array("d"), []
+    nodes, ends = array("i"), array("d")
+    counts: list[int] = []
     for node in rng.choice(len(route.start), size=len(units), p=route.start).tolist():
         clock, before = 0.0, len(nodes)
         for _ in range(max_visits - before):

@@ -1,0 +1,76 @@
+"""Spells: stretches of time that a unit spends in a state, as parallel arrays."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+UNSTATED = -1
+UNKNOWN = -2
+
+
+@dataclass
+class Spells:
+    """Rows on their way to becoming visits. Times are in ticks.
+
+    `length` is kept beside `start` and `end` so that a duration given in the file comes out
+    exactly as it went in. `target` is the next state if the file states it, `UNSTATED` if it is
+    whatever follows, and `UNKNOWN` if what follows was left out. `row` is the position in the
+    table, or -1 for a spell that fills a gap.
+    """
+
+    unit: np.ndarray
+    state: np.ndarray
+    target: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+    length: np.ndarray
+    ended: np.ndarray
+    elapsed: np.ndarray
+    row: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    def __getitem__(self, which: np.ndarray) -> "Spells":
+        if which.dtype == bool and which.all():
+            return self
+        return Spells(*(getattr(self, part.name)[which] for part in fields(self)))
+
+    def joined(self, other: "Spells") -> "Spells":
+        names = [part.name for part in fields(self)]
+        return Spells(*(np.append(getattr(self, name), getattr(other, name)) for name in names))
+
+    def is_first(self) -> np.ndarray:
+        """Which spells are the first of their unit."""
+        return np.append(True, self.unit[1:] != self.unit[:-1])
+
+    def is_last(self) -> np.ndarray:
+        """Which spells are the last of their unit."""
+        return np.append(self.unit[1:] != self.unit[:-1], True)
+
+    def next_start(self) -> np.ndarray:
+        """The start of the unit's next spell, or NaN."""
+        return np.where(self.is_last(), np.nan, np.roll(self.start, -1))
+
+    def move_end(self, which: np.ndarray, end: np.ndarray | float) -> None:
+        self.end[which] = end
+        self.length[which] = difference(self.end[which], self.start[which])
+
+
+def difference(end: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """`end - start`, free of the noise that turns 10.3 - 10.1 into 0.2000000000000011."""
+    length = end - start
+    rounded = np.round(length, 6)
+    noise = np.abs(rounded - length) <= 2 * np.spacing(np.maximum(np.abs(end), np.abs(start)))
+    return np.where(noise & (rounded > 0) & (length != np.rint(length)), rounded, length)
+
+
+def by_unit_and_start(unit: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """The stable order by unit and then by start."""
+    # NumPy sorts 16-bit keys in linear time, and most logs are already in order within a unit.
+    key = unit.astype(np.uint16) if unit.max() < 2**16 else unit
+    order = np.argsort(key, kind="stable")
+    if ((np.diff(start[order]) >= 0) | (np.diff(unit[order]) != 0)).all():
+        return order
+    order = np.argsort(start, kind="stable")
+    return order[np.argsort(key[order], kind="stable")]

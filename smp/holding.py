@@ -76,7 +76,8 @@ class Holding:
             try:
                 values = np.asarray(function(flat), dtype=float).reshape(flat.shape)
             except (TypeError, ValueError):  # written for one number at a time
-                values = np.array([function(x) for x in flat.tolist()], dtype=float)
+                # math.log(0) raises, where NumPy's is −inf.
+                values = np.array([function(x or 1e-300) for x in flat.tolist()], dtype=float)
         wrong = ~((values >= -_NEGLIGIBLE) & (values <= 1 + _NEGLIGIBLE))
         if wrong.any():
             raise ValueError(

@@ -49,6 +49,12 @@ class Jumps:
         """The value at each time, continuous from the right."""
         return self._values[self._last(t)]
 
+    def last_size(self) -> float:
+        """The largest jump shortly before `known`: a guide to those that were not followed."""
+        late = self._times[(self._times > 0.9 * self.known) & (self._times < self.known)]
+        sizes = np.abs(np.diff(self.at(late), axis=0))
+        return float(sizes.max()) if sizes.size else 1.0
+
     def average(self, t: np.ndarray) -> np.ndarray:
         """The mean value over (0, t), for positive times."""
         areas = self._values * np.diff(self._times, append=self._times[-1])[:, None]

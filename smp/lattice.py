@@ -68,14 +68,14 @@ def cell_averages(
 
 
 def point_values(
-    averages: np.ndarray, position: np.ndarray, from_left: np.ndarray, *, running_mean: bool
+    averages: np.ndarray, position: np.ndarray, side: np.ndarray, *, running_mean: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """A function, or its mean from zero, at positions counted in cells; and how rough it is there.
 
-    Where `from_left` is set, only the cells before the position are used. The roughness is the
-    third difference of the cells used: it shows a feature that is too narrow for the grid.
+    The cells used lie before the position where `side` is −1, round it at 0, and after it at 1.
+    The roughness is their third difference: it shows a feature that is too narrow for the grid.
     """
-    first = np.rint(position).astype(int) - np.where(from_left, STENCIL - 1, STENCIL // 2)
+    first = np.rint(position).astype(int) + (side - 1) * (STENCIL // 2)
     near = averages[first[:, None] + np.arange(STENCIL - 1)]
     x, orders = (position - first)[:, None], np.arange(1, STENCIL)
     basis = x**orders if running_mean else orders * x ** (orders - 1)

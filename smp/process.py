@@ -23,9 +23,10 @@ def _times(t: ArrayLike) -> np.ndarray:
             "t must be a number or a list of numbers in the unit of the sojourns, not "
             f"{given.dtype} of shape {given.shape}"
         )
-    if len(wrong := np.flatnonzero(~(np.isfinite(given) & (given >= 0)))):
-        raise ValueError(f"t[{wrong[0]}] is {given[wrong[0]]}; times are finite, zero or more")
-    return given.astype(float)
+    times = given.astype(float)
+    if len(wrong := np.flatnonzero(~((times == 0) | (times >= 1e-250) & (times <= 1e250)))):
+        raise ValueError(f"t[{wrong[0]}] is {given[wrong[0]]}; a time is 0, or 1e-250 to 1e250")
+    return times
 
 
 class SemiMarkov(LongRun):

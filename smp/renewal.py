@@ -24,7 +24,6 @@ _RATIO = 4
 _FEWEST_CELLS, _MOST_CELLS = 64, 2**18
 # Where a window is watched, as fractions of T: by the golden ratio, in step with no period.
 _PROBES = 1 - (np.arange(1, 49) * (math.sqrt(5) - 1) / 2 % 1) * (1 - 1 / _RATIO)
-# Two extrapolations are compared, and that to h and h² together takes three grids each.
 _GRIDS = 4
 _SAFETY = 2
 
@@ -37,7 +36,7 @@ class _Problem:
         holdings = dict.fromkeys(edge[3] for edge in route.edges)
         finest = min([t.min(), *(holding.mean for holding in holdings if holding.mean)]) * 1e-14
         self.tables = {h: SurvivalTable(h.survival, finest, 2 * t.max()) for h in holdings}
-        self.jumps = Jumps(route, self.tables, outputs, 2 * t.max())
+        self.jumps = Jumps(route, self.tables, outputs, 1.25 * t.max())
         self.unit = common_step(list(self.tables.values()))
 
     def step(self, end: float, cells: int) -> float:
@@ -49,34 +48,35 @@ class _Problem:
         """The values at times up to `end`, and their roughness, from the grid of one step."""
         grid = (self.outputs, step, math.ceil(end / step) + STENCIL)
         cells = cell_averages(self.route, {h: s.integral for h, s in self.tables.items()}, *grid)
-        exact = np.zeros(1)
-        if self.jumps.exist and end < self.jumps.known:
+        exact, followed = np.zeros(1), end < self.jumps.known
+        if self.jumps.exist and followed:
             atomic = {h: s.atomic_integral for h, s in self.tables.items()}
             cells -= cell_averages(self.route, atomic, *grid)
             exact = self.jumps.average(t) if self.average else self.jumps.at(t)
-        # A kink or cusp starts at a sum of point masses and lies wholly to the right of it.
+        # A grid point may be a sum of point masses. A kink or cusp there lies wholly to its right,
+        # so read from the left, unless the jumps are still in the cells and one must be counted.
         position = t / step
         on_point = np.abs(position - np.rint(position)) <= SAME_TIME * position
-        from_left = on_point & (self.unit is not None)
-        values, roughness = point_values(cells, position, from_left, running_mean=self.average)
+        side = (on_point & (self.unit is not None)) * (-1 if followed else 1)
+        values, roughness = point_values(cells, position, side, running_mean=self.average)
+        if not followed and not self.average and step * STENCIL > (self.unit or 0):
+            # A staircase finer than the grid looks smooth.
+            roughness = np.maximum(roughness, self.jumps.last_size())
         return values + exact, roughness
 
 
 def _extrapolate(grids: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """Richardson's limit of the values on steps 8h, 4h, 2h and h, and its estimated error.
 
-    The error of a grid goes as h², with a term in h from sojourns much shorter than the step. That
-    term is taken out only where the probes say it helps, so no single time wins by chance.
+    The error of a grid goes as h², which is taken out. A term in h is left by sojourns much
+    sharper or shorter than the step. Taking that out too would hide the bias of a point mass that
+    sits at the same distance from all four grids, so it is left to show in the estimate.
     """
     values = np.array(grids)
-    second = (4 * values[1:] - values[:-1]) / 3
-    both = 2 * second[1:] - second[:-1]
-    earlier, latest = np.abs(np.diff(second, axis=0)).max(axis=2)
+    limits = (4 * values[1:] - values[:-1]) / 3
+    earlier, latest = np.abs(np.diff(limits, axis=0)).max(axis=2)
     # A change can vanish by passing through zero, so the one before it is heard too.
-    errors = np.maximum(latest, earlier / 16), np.abs(both[1] - both[0]).max(axis=1)
-    if _watched(errors[1]) < _watched(errors[0]) / 2:
-        return both[-1], _SAFETY * np.maximum(errors[1], errors[0] / 16)
-    return second[-1], _SAFETY * errors[0]
+    return limits[-1], _SAFETY * np.maximum(latest, earlier / 16)
 
 
 def _watched(errors: np.ndarray) -> float:

@@ -115,6 +115,18 @@ def test_discrete_laws_with_mass_at_zero():
     close(process.availability(t, "up"), exact, 1e-8)
 
 
+def test_a_discrete_law_with_too_many_paths_to_follow():
+    # Geometric sojourns make a Markov chain in whole days, with the second eigenvalue 0.997.
+    process = alternating(stats.geom(0.001), stats.geom(0.002))
+    t = np.array([10, 1200, 1200.5])
+    close(process.availability(t, "up"), (2 + 0.997 ** np.floor(t)) / 3, 1e-7)
+
+
+def test_a_timetable_too_long_to_follow_is_warned_of():
+    with pytest.warns(smp.AccuracyWarning, match=r"estimated error is 1 at t = 1e\+07"):
+        alternating(fixed(1), fixed(2)).availability(1e7, "up")
+
+
 def nearly_periodic(t, sd):
     """Normal up times (mean 10) and down times (mean 2): their sums are normal."""
     n = np.arange(1, 20_000)[:, None]
@@ -198,6 +210,8 @@ def test_results_do_not_depend_on_the_unit_of_time():
 def test_a_cdf_written_for_one_number_at_a_time():
     law = Plain(1, lambda t: 1 - math.exp(-t) if t > 0 else 0)
     close(alternating(law, law).availability(0.7, "up"), 0.5 + 0.5 * math.exp(-1.4))
+    law = Plain(math.exp(0.5), lambda t: (1 + math.erf(math.log(t) / math.sqrt(2))) / 2)
+    close(alternating(law, 1).reliability(2, "up"), stats.lognorm.sf(2, 1))
 
 
 def test_reliability_needs_no_law_beyond_the_failure():

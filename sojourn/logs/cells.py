@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sojourn.logs.notes import Ledger, quoted
+from sojourn.logs.notes import Ledger, listed, quoted
 
 _SPACES = " \t\n\r\xa0\u202f\u2009\u200b\u200e\u200f\ufeff"
 # In a column of times these mean "no value". In a column of names they are names.
@@ -42,9 +42,12 @@ def cell_text(value: object) -> str:
     if value is None or value is pd.NA or value is pd.NaT:
         return ""
     if isinstance(value, float | np.floating):
-        return "" if np.isnan(value) else str(int(value) if value.is_integer() else value)
-    if isinstance(value, dt.timedelta):
-        return f"{value.total_seconds():.6f} s"
+        text = "" if np.isnan(value) else str(int(value) if value.is_integer() else value)
+        # With a fourth decimal, 1.234 cannot be mistaken for a thousand and more.
+        return text + "0" if text[-4:-3] == "." and "e" not in text else text
+    if isinstance(value, dt.timedelta) and value >= dt.timedelta(0):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}".removesuffix(".000000")
     return str(value)
 
 
@@ -138,9 +141,19 @@ def read_censored(column: pd.Series, ledger: Ledger, *, true_means_ended: bool) 
         meaning |= dict.fromkeys(_FALSE, true_means_ended)
         if set(words) & set(_RUNNING):
             meaning["f"] = False
+    if "censored" in words and not are_flags(words):
+        # A column of failure modes, in which one "mode" is "censored".
+        modes = sorted(set(words) - {*_RUNNING, ""})
+        meaning = dict.fromkeys(_RUNNING, True) | dict.fromkeys(modes, False)
+        ledger.remark(
+            "modes", f"in column {quoted(column.name)}, {listed(modes, 8)} taken as ended"
+        )
     if not true_means_ended and not any(meaning.get(word) is False for word in words):
         # Only the censored rows are marked, and the others are left empty.
         meaning |= {"": False, "x": True}
+        unmarked = np.array([not word for word in words])[codes]
+        text = f"with nothing in column {quoted(column.name)} taken as not censored"
+        ledger.note("unmarked", unmarked & ~ledger.bad, text)
     ledger.reject(
         "bad_flag",
         np.array([word not in meaning for word in words])[codes],

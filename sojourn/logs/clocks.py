@@ -20,7 +20,7 @@ from sojourn.errors import InputError
 from sojourn.logs.cells import as_text, cell_text, is_missing
 from sojourn.logs.headers import header_unit
 from sojourn.logs.notes import listed, option, quoted
-from sojourn.logs.quantities import could_be_numbers, is_numeric, text_numbers
+from sojourn.logs.quantities import could_be_numbers, is_numeric, read_lengths, text_numbers
 from sojourn.logs.stamps import DAY, HOUR, ORDERS, Stamps, are_clock_times, are_dates, read_stamps
 from sojourn.logs.tables import Table
 from sojourn.units import SECONDS, readable
@@ -192,6 +192,8 @@ def _numbers(table: Table, names: Sequence[str]) -> np.ndarray:
         column = table.frame[name]
         if is_numeric(column):
             values = column.to_numpy(dtype=float, na_value=np.nan)
+        elif name != names[0] and are_clock_times(sample(column)):
+            values = read_lengths(table, name, "d")[0]
         else:
             text = _cells(table, [name])
             values = text_numbers(text, table)
@@ -263,6 +265,7 @@ def _stamps(table: Table, roles: Sequence[Sequence[str]], timing: Timing) -> lis
             raise InputError(
                 f"column {quoted(names[0])} holds times of day without dates; name the date column "
                 f'as well: {role}=["DATE", "{names[0]}"] (--{role} DATE --{role} "{names[0]}")'
+                f", or if they are durations, use {option('duration', names[0])}"
             )
         else:
             texts[at] = _cells(table, names)
@@ -328,7 +331,7 @@ def _screen(stamps: list[Stamps], roles: Sequence[Sequence[str]], table: Table) 
     for one, names in zip(stamps, roles, strict=True):
         far = (one.wall < (1901 - 1970) * _YEAR) | (one.wall > (2200 - 1970) * _YEAR)
         ledger.reject("bad_time", far, f"a date outside 1901 to 2199 in column {listed(names)}")
-        one.wall = np.where(ledger.bad, np.nan, one.wall)
+        one.wall = np.where(far, np.nan, one.wall)
 
 
 def read_times(
@@ -336,6 +339,9 @@ def read_times(
 ) -> tuple[list[np.ndarray], Clock]:
     """The ticks of the start and, if it is among the roles, of the end. Empty cells are NaN."""
     first, ledger = roles[0][0], table.ledger
+    if all(table.frame[names[0]].dtype.kind == "m" for names in roles):
+        seconds = [read_lengths(table, names[0], "s")[0] for names in roles]
+        return seconds, Clock(timing.time_unit, "s")
     bare = holds_numbers(table.frame[first]) or (
         timing.number_unit and is_numeric(table.frame[first])
     )

@@ -9,7 +9,6 @@ import os
 import re
 import sys
 import zlib
-from collections import Counter
 from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any
@@ -27,12 +26,15 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-# A log holds too few words for a statistical detector. But under the right code page, and seldom
-# under another, all its accented letters belong to the alphabet of one language.
+# Most logs hold too few words for a statistical detector. But under the right code page, and
+# seldom under another, the accented letters of a word belong to the alphabet of one language.
 _CENTRAL = ("ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž")
 _WESTERN = ("äöüß", "àâçéèêëîïôùûœ", "áéíñóúü", "áâãàçéêíóôõú", "åäöæøé")
 _CODE_PAGES = {"cp1250": _CENTRAL, "cp1252": _WESTERN, "iso8859-2": _CENTRAL, "cp852": _CENTRAL}
-_SIGNS = "\xa0°–—„“”‘’…€§×µ"
+_ENOUGH_WORDS = 20
+_RARE = "ľĺŕź"
+_SIGNS = "°„“”‘…€§µ"
+_JOINERS = "[\xa0–—’×]"
 
 
 @lru_cache(maxsize=1)
@@ -105,27 +107,51 @@ def _is_utf8(content: bytes) -> bool:
     return True
 
 
-def _code_page(words: list[bytes], name: str) -> str:
-    """The legacy encoding under which the words that are not ASCII read best."""
+def _is_one_language(word: str, alphabets: tuple[str, ...]) -> bool:
+    letters = "".join(part.strip(_SIGNS) for part in re.split(_JOINERS, word)).lower()
+    accented = {letter for letter in letters if not letter.isascii()}
+    return any(accented <= set(alphabet) for alphabet in alphabets)
+
+
+def _code_pages(words: list[bytes], name: str) -> list[str]:
+    """The legacy encodings under which the words that are not ASCII read best, likeliest first."""
     sample = b" ".join(words)
-
-    def fit(encoding: str) -> float:
-        letters = Counter(c for c in sample.decode(encoding, "replace").lower() if not c.isascii())
-        known = max(sum(letters[c] for c in own + _SIGNS) for own in _CODE_PAGES[encoding])
-        return 0 if "\ufffd" in letters else known / letters.total()
-
-    best = max(_CODE_PAGES, key=fit)
-    if fit(best) == 1:
-        return best
+    texts = {encoding: sample.decode(encoding, "replace") for encoding in _CODE_PAGES}
+    fit = {
+        encoding: sum(_is_one_language(word, _CODE_PAGES[encoding]) for word in text.split(" "))
+        for encoding, text in texts.items()
+        if "\ufffd" not in text
+    }
+    if max(fit.values()) > 0.6 * len(words):
+        best = [encoding for encoding in fit if fit[encoding] == max(fit.values())]
+        return sorted(best, key=lambda one: sum(map(texts[one].lower().count, _RARE)))
     from charset_normalizer import from_bytes
 
-    latin = len(re.findall(rb"[A-Za-z]", sample)) > len(sample) / 3
-    if latin and fit(best) > 0:
-        return best
-    match = from_bytes(sample, cp_isolation=["cp1251", "cp1253", "cp932", "gb18030"]).best()
-    if match is None and fit(best) == 0:
-        raise InputError(f"cannot tell the encoding of {name}; name it with {option('encoding')}")
-    return match.encoding if match else best
+    match = from_bytes(sample).best() if len(words) >= _ENOUGH_WORDS else None
+    if match is None or not match.coherence:
+        raise InputError(
+            f"{name} is not UTF-8, and its encoding cannot be told from words such as "
+            f"{words[0]!r}; name it with {option('encoding')}, such as cp1250 or cp1251"
+        )
+    return [match.encoding]
+
+
+def _guess(content: bytes, name: str, notes: list[Note]) -> str:
+    """The encoding of text that is not sound UTF-8, with a note that shows the outcome."""
+    lines = (line for line in io.BytesIO(content) if not line.isascii())
+    found = (word for line in lines for word in re.findall(rb"[A-Za-z\x80-\xff]+", line))
+    words = [word for word in dict.fromkeys(found) if not word.isascii()][:2000]
+    # Mostly sound UTF-8 is a damaged or mixed file, which a code page would only garble.
+    if sum(map(_is_utf8, words)) >= len(words) / 2:
+        return "utf-8"
+    encoding, *rivals = _code_pages(words, name)
+    shown = listed(word.decode(encoding, "replace") for word in words[:3])
+    text = f"{name} is not UTF-8 and was read as {encoding}, which gives {shown}"
+    for rival in rivals:
+        if other := [w.decode(rival) for w in words if w.decode(rival) != w.decode(encoding)]:
+            text += f" ({rival} would give {listed(other[:2])})"
+    notes.append(Note(f"{text}; if that is wrong, set {option('encoding')}", "encoding"))
+    return encoding
 
 
 def to_utf8(
@@ -134,21 +160,10 @@ def to_utf8(
     """The text as UTF-8 without a mark, and the encoding it was in."""
     encoding = _declared(content) or encoding
     if encoding is None and b"\0" in content[:2000]:
-        raise InputError(f"{name} is not text, an Excel workbook or a Parquet file")
+        raise InputError(f"{name} holds NUL bytes: it is damaged, or is not text, Excel or Parquet")
     if encoding is None and (content.isascii() or _is_utf8(content)):
         return content, "utf-8"
-    if encoding is None:
-        lines = (line for line in io.BytesIO(content) if not line.isascii())
-        found = (word for line in lines for word in re.findall(rb"[A-Za-z\x80-\xff]+", line))
-        words = [word for word in dict.fromkeys(found) if not word.isascii()][:2000]
-        # Mostly sound UTF-8 is a damaged or mixed file, which a code page would only garble.
-        if sum(map(_is_utf8, words)) >= len(words) / 2:
-            encoding = "utf-8"
-        else:
-            encoding = _code_page(words, name)
-            shown = listed([word.decode(encoding, "replace") for word in words[:3]])
-            text = f"{name} is not UTF-8 and was read as {encoding}, which gives {shown}"
-            notes.append(Note(f"{text}; if that is wrong, set {option('encoding')}", "encoding"))
+    encoding = encoding or _guess(content, name, notes)
     try:
         return content.decode(encoding).lstrip("\ufeff").encode(), encoding
     except LookupError as error:

@@ -5,10 +5,10 @@ import pandas as pd
 
 from sojourn.errors import InputError
 from sojourn.logs.cells import as_text, distinct
-from sojourn.logs.clocks import Clock
-from sojourn.logs.headers import PLAIN, is_among, key
+from sojourn.logs.clocks import Clock, Timing
+from sojourn.logs.headers import key
 from sojourn.logs.notes import listed, option, quoted
-from sojourn.logs.roles import Roles
+from sojourn.logs.roles import Roles, is_vague
 from sojourn.logs.spells import Spells, by_unit_and_start
 from sojourn.logs.tables import Table
 
@@ -53,18 +53,30 @@ def doubt_unit(table: Table, roles: Roles, spells: Spells) -> None:
         table.ledger.remark("one_unit", f"{text}; otherwise name it with {option('unit')}")
 
 
-def doubt_start(roles: Roles, spells: Spells, clock: Clock) -> None:
+def doubt_start(table: Table, roles: Roles, spells: Spells, clock: Clock) -> None:
     """Stop if a column such as "time", with bare numbers, may hold durations and not starts."""
-    if roles.end or roles.duration or not clock.number_unit:
+    if roles.end or roles.duration or not clock.number_unit or not is_vague(roles.start[0]):
         return
-    step = pd.Series(spells.start).groupby(spells.unit).diff()
-    if is_among(roles.start[0], PLAIN["start"][1]) and ((step < 0).any() or not (step > 0).any()):
-        name = roles.start[0]
+    name, step = roles.start[0], pd.Series(spells.start).groupby(spells.unit).diff()
+    if (step < 0).any() or not (step > 0).any():
         raise InputError(
             f"the numbers in column {quoted(name)} do not rise from row to row, so they may be "
             f"durations or unsorted starts; say which with {option('duration', name)} or "
             f"{option('start', name)}"
         )
+    text = (
+        f"the rising numbers in column {quoted(name)} read as starts; if they are durations, use "
+    )
+    table.ledger.remark("column", text + option("duration", name))
+
+
+def note_header_unit(table: Table, roles: Roles, timing: Timing, clock: Clock) -> None:
+    """Say so where a column's name, and not an option, gave the unit of its numbers."""
+    for name in roles.duration + (roles.start if clock.number_unit else []):
+        if not timing.number_unit and timing.unit_of(name) != timing.time_unit:
+            text = f"numbers in column {quoted(name)} read in {timing.unit_of(name)}, as its name "
+            text += f"says, and converted to {timing.time_unit}; {option('number_unit')} overrides"
+            table.ledger.remark("header_unit", text)
 
 
 def note_strays(table: Table, spells: Spells, clock: Clock) -> None:

@@ -1,12 +1,14 @@
 """Files of durations: one sample, with its censoring, intervals, truncation and counts."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 
 from sojourn.errors import InputError
-from sojourn.logs.cells import are_flags, as_text, explains_itself, flag_words, read_censored
+from sojourn.logs.cells import are_flags, as_text, explains_itself, flag_words, mask, read_censored
 from sojourn.logs.clocks import holds_numbers, sample
 from sojourn.logs.headers import candidates, header_unit, is_among, key, named, only
 from sojourn.logs.notes import listed, option, quoted
@@ -82,6 +84,10 @@ def read_durations(
     own_unit = bare_unit or header_unit(found["column"]) or result_unit
 
     times, worded = read_lengths(table, found["column"], own_unit or "h")
+    if len(table.columns) == 1:
+        spaced = pc.match_substring_regex(as_text(table.frame.iloc[:, 0]), r"^\d+( \d{3})+$")
+        advice = f"if they are several columns, use {option('delimiter', ' ')}"
+        ledger.note("spaced", mask(spaced), "with a space read as one number", advice=advice)
     if own_unit is None and worded.any():
         if (~worded & (times > 0)).any():
             raise InputError(
@@ -157,7 +163,9 @@ def _find_columns(table: Table, given: dict[str, str | None]) -> dict[str, str]:
             if role not in ("column", "censored"):
                 table.ledger.remark("column", f"column {quoted(name)} used as {option(role)}")
     if "column" not in found:
-        found["column"] = _only_numbers(table, free())
+        name = found["column"] = _only_numbers(table, free())
+        if not name.isdigit():
+            table.ledger.remark("column", f"the durations are those under the name {quoted(name)}")
     for name in free():
         if given["weights"] is None and "weights" not in found and key(name) in ("weight", "n"):
             raise InputError(
@@ -167,7 +175,11 @@ def _find_columns(table: Table, given: dict[str, str | None]) -> dict[str, str]:
         if not flags_settled and _marks_censoring(table, name):
             found["censored"], flags_settled = name, True
     if free():
-        table.ledger.remark("unused", f"columns not used: {listed(free(), 8)}", len(free()))
+        text = f"columns not used: {listed(free(), 8)}"
+        text += (
+            "" if flags_settled or "upper" in found else "; every duration is taken to have ended"
+        )
+        table.ledger.remark("unused", text, len(free()))
     table.require(found.values())
     return found
 
@@ -176,6 +188,11 @@ def _only_numbers(table: Table, free: list[str]) -> str:
     """The column of durations where no name is plain: the only one that could be."""
     numeric = [n for n in free if holds_numbers(table.frame[n]) and not is_among(n, _ROW_NUMBERS)]
     possible = free if len(table.columns) == 1 else numeric
+    if len(table.columns) == 1 and re.search(r"\s\d+[.,]\d+$", possible[0]):
+        raise InputError(
+            f"the first row, {quoted(possible[0])}, is neither a number nor a plain name; correct "
+            f"it, or confirm it as the name with {option('column')}"
+        )
     if len(possible) == 1:
         return possible[0]
     advice = ""
@@ -196,9 +213,7 @@ def _marks_censoring(table: Table, name: str) -> bool:
     ):
         table.ledger.remark("column", f"column {quoted(name)} used as {option('censored')}")
         return True
-    if (are_flags(words) and (suggestive or name.isdigit())) or (
-        suggestive and "censored" in words
-    ):
+    if "censored" in words or (are_flags(words) and (suggestive or name.isdigit())):
         raise InputError(
             f"column {quoted(name)} may mark censoring, but which way is unclear. If 1 means "
             f"that the duration ended, use {option('event', name)}; if it means still running, "

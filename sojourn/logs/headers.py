@@ -16,9 +16,8 @@ def _words(text: str) -> frozenset[str]:
 # For each role, tiers of names: the first tier with a match decides. English, Polish and Czech.
 PLAIN = {
     "unit": (
-        _words("unit"),
         _words(
-            "vehicle, asset, machine, equipment, device, node, bus, truck, car, aircraft, tail, "
+            "unit, vehicle, asset, machine, equipment, device, node, bus, truck, car, aircraft, "
             "turbine, patient, subject, pojazd, pojazdu, maszyna, obiekt, urzadzenie, vozidlo, "
             "vozidla, stroj, zarizeni"
         ),
@@ -33,7 +32,7 @@ PLAIN = {
             "date start, start timestamp, begin time, begin date, from, date from, time from, "
             "from date, from time, valid from, since, poczatek, od, data od, czas od, "
             "data rozpoczecia, czas rozpoczecia, godzina rozpoczecia, rozpoczecie, zacatek, "
-            "datum od, cas od, zahajeni"
+            "datum od, cas od, zahajeni, godzina od"
         ),
         _words(
             "time, timestamp, time stamp, datetime, date time, date, event time, t, czas, data, "
@@ -46,12 +45,12 @@ PLAIN = {
             "time end, date end, end timestamp, stop time, stop date, finish time, finish date, "
             "to, date to, time to, to date, to time, valid to, until, koniec, do, data do, "
             "czas do, data zakonczenia, czas zakonczenia, godzina zakonczenia, zakonczenie, "
-            "konec, datum do, cas do, ukonceni"
+            "konec, datum do, cas do, ukonceni, godzina do"
         ),
     ),
     "duration": (
         _words("duration, durations, sojourn, sojourn time, czas trwania, trvani, doba trvani"),
-        _words("downtime, down time, time in state, length, doba"),
+        _words("downtime, down time, time in state, doba"),
         _words("seconds, minutes, hours, days, weeks, years"),
     ),
     "censored": (_words("censored, is censored, right censored, suspended"),),
@@ -79,7 +78,12 @@ _HEADER_UNITS = {
     "w": _words("weeks"),
     "y": _words("years, yrs"),
 }
-_VALUE = re.compile(r"[-+]?[.,]?\d[\d\s.,:/+\-TZeE]*([AP]M)?|\d{1,2}[ -]\w{3,}[ -]\d{2,4}.*")
+# Numbers, dates and durations, and what programs write in place of a number.
+_VALUE = re.compile(
+    r"[-+<>~]?[.,]?\d.*|[a-z]{3,9}\.? \d\d?,? \d{4}.*|PT?\d+[DHMS].*|-?inf(inity)?|na|nan|n/a|null"
+    r"|#[a-z/0]+[!?]|#n/a",
+    re.IGNORECASE,
+)
 
 
 @lru_cache(maxsize=4096)
@@ -102,6 +106,11 @@ def _squeezed(name: str) -> str:
     return key(name).replace(" ", "")
 
 
+@lru_cache(maxsize=64)
+def _without_spaces(names: frozenset[str]) -> frozenset[str]:
+    return frozenset(name.replace(" ", "") for name in names)
+
+
 def is_among(name: str, plain: Collection[str]) -> bool:
     """Whether a name is one of the plain ones, but for a unit or a word such as "number"."""
     words = key(name).split()
@@ -110,7 +119,7 @@ def is_among(name: str, plain: Collection[str]) -> bool:
         forms.add("".join(words[:-1]).removesuffix("in") if "in" in words else "".join(words[:-1]))
     if len(words) == 1:
         forms.add(words[0].removesuffix("id"))
-    return any(word.replace(" ", "") in forms for word in plain)
+    return not forms.isdisjoint(_without_spaces(frozenset(plain)))
 
 
 def candidates(role: str, columns: Iterable[str]) -> list[str]:
@@ -143,23 +152,29 @@ def named(role: str, name: object, columns: Sequence[str]) -> str:
 
 
 def header_row(rows: Sequence[Sequence[str]], asked: Collection[str]) -> int | None:
-    """Which of a table's first rows holds the column names; None if it starts with data."""
+    """Which of a table's first rows holds the column names; None if it starts with data.
+
+    It is the row with the most known names, and then with the most cells.
+    """
     known = _ALL_PLAIN | {key(name) for name in asked if not name.isdigit()}
-    scores: dict[int, tuple[int, int, int]] = {}
-    widest_data = 0
+    best, best_score = None, (0, 0)
+    widest_data, lone_name = 0, None
     for position, row in enumerate(rows):
         cells = [cell.strip() for cell in row if cell.strip()]
         values = sum(bool(_VALUE.fullmatch(cell)) for cell in cells)
         hits = sum(is_among(cell, known) for cell in cells[:60]) if values < len(cells) else 0
-        if values and (hits < 2 or (scores and hits <= max(scores.values())[0])):
+        if values and hits <= max(1, best_score[0]):
+            if lone_name and not widest_data and best_score == (0, 1):
+                best = lone_name[1]
             widest_data = max(widest_data, len(cells))
-        elif len(cells) > widest_data or hits >= 2:
-            scores[position] = (hits if len(cells) > 1 else 0, len(cells), hits)
-    if not scores:
-        return None
-    best = max(scores, key=scores.__getitem__)
+        elif len(cells) > widest_data or hits >= min(2, len(cells)) > 0:
+            score = (hits if len(cells) > 1 else 0, len(cells))
+            if score > best_score:
+                best, best_score = position, score
+            # A single column is named by a known name, or else by the last line above its values.
+            lone_name = max(lone_name or (0, 0), (hits, position))
     # A lone cell above wide rows of data is a title.
-    return None if scores[best][1] == 1 and widest_data > 2 else best
+    return None if best_score[1] == 1 and widest_data > 2 else best
 
 
 def distinct_names(cells: Iterable[object]) -> list[str]:

@@ -82,6 +82,11 @@ class States:
         self._final |= self._renaming
         found = {self._final[fold] for fold in counts} - {""}
         self.names = sorted(found if between is None else found | {self.spelling(between)})
+        if between is not None and len(self.names) == 1:
+            raise InputError(
+                f"every row is {quoted(self.names[0])}, so {option('between')} must name another "
+                "state: the one between the rows"
+            )
         if len(found) > most:
             raise self._too_many(columns[0], sorted(found), most)
         self.codes = [

@@ -69,9 +69,7 @@ def _drop_duplicates(spells: Spells, table: Table, *, has_ends: bool) -> Spells:
         differs = (keys != keys.shift()).any(axis=1).to_numpy()
         again &= ~(differs & (_direction(spells)[tied] != 0))
     rows = spells.row[tied]
-    cells = table.frame.iloc[rows]
-    if len(table.ledger.names) > 1:
-        cells = cells.drop(columns="file")
+    cells = table.frame.iloc[rows].drop(columns=list(table.added))
     exact = again & cells.astype(str).duplicated().to_numpy()
     table.ledger.note("duplicate", rows[exact], "left out", noun="duplicate row")
     text = "repeating the unit, state and time of another row left out"

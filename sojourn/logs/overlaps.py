@@ -64,6 +64,18 @@ def _pieces(tangled: Spells, cluster: np.ndarray, rank: np.ndarray) -> tuple[np.
     return cluster[owner], pieces
 
 
+def _other_cause(spells: Spells, inside: np.ndarray, units: int, clock: Clock) -> str:
+    """Advice for overlaps that are likely to come from rounding, clocks or a missing unit."""
+    longest = (np.roll(spells.end, 1) - spells.start)[inside].max()
+    if clock.number_unit is None and longest <= clock.per("min"):
+        return f", or close those of up to a minute with {option('tolerance', '1min')}"
+    if units == 1:
+        return f", or if the rows are of different units, name {option('unit')}"
+    if clock.number_unit is None and clock.zone is None and longest <= clock.per("h"):
+        return f", or if clocks went back, name {option('timezone')}"
+    return ""
+
+
 def settle_overlaps(
     spells: Spells, rank: np.ndarray | None, units: Sequence[str], ledger: Ledger, clock: Clock
 ) -> Spells:
@@ -78,13 +90,12 @@ def settle_overlaps(
     inside = ~spells.is_first() & (spells.start < np.roll(reach, 1))
     if rank is None:
         at = int(np.argmax(inside))
-        several = f", or if they are different units, name {option('unit')}" * (len(units) == 1)
         raise InputError(
             f"{ledger.place(*spells.row[at - 1 : at + 1])} of unit {quoted(units[spells.unit[at]])}"
             f" overlap: one ends at {clock.show(spells.end[at - 1])} and the next starts at "
             f"{clock.show(spells.start[at])} ({counted(inside.sum(), 'overlap')} in all). Let the "
             f"later start win with {option('overlap', 'latest')} or list states by priority there"
-            f"{several}"
+            + _other_cause(spells, inside, len(units), clock)
         )
     rule = "by the priority of states" if rank.any() else "in favour of the later start"
     ledger.note("overlap", spells.row[inside], f"overlapping an earlier row settled {rule}")

@@ -51,6 +51,8 @@ def _marks_shown(text: pa.Array) -> set[str]:
 
 def _decimal_mark(text: pa.Array, unsure: np.ndarray, table: Table) -> str:
     """The mark in cells such as 1,234: what the column shows, or else the rest of the table."""
+    if table.decimal:
+        return table.decimal
     shown = _marks_shown(text)
     has_comma = mask(pc.match_substring(text, ",")) & unsure
     if not shown and not has_comma.any() and not table.semicolons:
@@ -75,7 +77,7 @@ def text_numbers(text: pa.Array, table: Table) -> np.ndarray:
         except pa.ArrowInvalid:
             pass
     point, comma = _spelled_with(text, "."), _spelled_with(text, ",")
-    if table.decimal:
+    if table.decimal and table.format.startswith("text"):
         point, comma = point & (table.decimal == "."), comma & (table.decimal == ",")
     unsure = point & comma & mask(pc.match_substring_regex(text, "[.,]"))
     if unsure.any() and _decimal_mark(text, unsure, table) == ",":
@@ -151,7 +153,7 @@ def read_lengths(table: Table, name: str, bare_unit: str) -> tuple[np.ndarray, n
         f"a negative value in column {quoted(name)}",
         lambda at: quoted(column.iloc[at]),
     )
-    return values, worded
+    return values, worded & ~ledger.bad
 
 
 def typed(table: Table, name: str) -> pd.Series:

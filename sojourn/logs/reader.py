@@ -15,7 +15,7 @@ from sojourn.logs.labels import States, read_units
 from sojourn.logs.log import VISIT_COLUMNS, Log
 from sojourn.logs.notes import counted, listed, option, quoted
 from sojourn.logs.quantities import read_lengths, typed
-from sojourn.logs.roles import Names, Roles, as_names, find_roles
+from sojourn.logs.roles import Names, Roles, as_names, find_roles, is_saved_visits
 from sojourn.logs.spells import UNSTATED, Spells, difference
 from sojourn.logs.tables import Spelling, Table, read_table
 from sojourn.units import unit_name
@@ -119,7 +119,8 @@ def read_log(
     if unit is None:
         doubts.doubt_unit(table, roles, spells)
     if start is None:
-        doubts.doubt_start(roles, spells, clock)
+        doubts.doubt_start(table, roles, spells, clock)
+    doubts.note_header_unit(table, roles, timing, clock)
     low, high = _window(since, until, clock)
 
     if roles.start:
@@ -177,10 +178,6 @@ def _window(since: Any, until: Any, clock: Clock) -> tuple[float | None, float |
     return low, high
 
 
-def _is_saved_visits(table: Table) -> bool:
-    return set(VISIT_COLUMNS) <= set(table.columns)
-
-
 def _read_spells(
     table: Table, roles: Roles, timing: Timing, unit: np.ndarray, states: States
 ) -> tuple[Spells, Clock]:
@@ -213,13 +210,14 @@ def _read_spells(
     if roles.duration:
         bare_unit = timing.unit_of(roles.duration[0])
         length = read_lengths(table, roles.duration[0], bare_unit)[0] * clock.per(bare_unit)
-        ledger.reject("bad_duration", np.isinf(length), "an infinite duration")
+        longest = np.inf if clock.number_unit else 300 * clock.per("y")
+        ledger.reject("bad_duration", length >= longest, "an infinite or impossibly long duration")
         length = length if clock.number_unit else np.round(length)
         end = start + length
 
     target = states.codes[1].copy() if roles.next_state else np.full(size, UNSTATED, dtype=np.int32)
     ended, elapsed = np.ones(size, dtype=bool), np.zeros(size)
-    if _is_saved_visits(table):
+    if is_saved_visits(table):
         ended = ~read_censored(table.frame["ended"], ledger, true_means_ended=True)
         elapsed = read_lengths(table, "elapsed", timing.time_unit)[0] * clock.per(timing.time_unit)
     elif roles.censored:
@@ -299,7 +297,7 @@ def _frame(visits: Spells, units: list[str], states: list[str], clock: Clock) ->
 def _extras(table: Table, roles: Roles, visits: Spells, unit: np.ndarray) -> pd.DataFrame:
     """The other columns, by visit. A visit that fills a gap gets those that describe its unit."""
     used = set(roles.used()) - set(roles.unit if len(roles.unit) > 1 else ())
-    used |= set(VISIT_COLUMNS if _is_saved_visits(table) else ())
+    used |= {*table.added, *(VISIT_COLUMNS if is_saved_visits(table) else ())}
     fills = visits.row < 0
     sound = np.flatnonzero(~table.ledger.bad)
     typical = np.zeros(unit.max() + 1, dtype=int)

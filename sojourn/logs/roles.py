@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 from sojourn.errors import InputError
 from sojourn.logs.clocks import holds_numbers, sample
 from sojourn.logs.headers import PLAIN, candidates, is_among, key, named, only
+from sojourn.logs.log import VISIT_COLUMNS
 from sojourn.logs.notes import listed, option, quoted
 from sojourn.logs.stamps import are_clock_times, are_dates
 from sojourn.logs.tables import Table
@@ -49,6 +50,16 @@ def as_names(given: Names) -> list[str]:
     return [str(name) for name in names if name not in (None, "")]
 
 
+def is_vague(name: str) -> bool:
+    """Whether a name, such as "time", does not say which time it is."""
+    return is_among(name, PLAIN["start"][1])
+
+
+def is_saved_visits(table: Table) -> bool:
+    """Whether the table is the `visits` of a log that was read before."""
+    return set(VISIT_COLUMNS) <= set(table.columns)
+
+
 class _Finder:
     """Fills the roles that the user left open from the columns that are still free."""
 
@@ -65,7 +76,9 @@ class _Finder:
 
     @property
     def free(self) -> list[str]:
-        used = self.roles.used()
+        used = self.roles.used() + ["ended", "elapsed"] * is_saved_visits(self.table)
+        if [key(name) for name in self.roles.state] == ["to"]:
+            used += [name for name in self.table.columns if key(name) == "from"]
         return [name for name in self.table.columns if name not in used]
 
     def take(self, role: str, found: Sequence[str]) -> None:
@@ -126,15 +139,15 @@ class _Finder:
         self.borrow_date()
         if roles.next_state and roles.start and not (roles.end or roles.duration):
             (name,) = roles.start[-1:]
-            if "duration" in self.open and self.is_vague(name) and not self.is_date(roles.start[0]):
+            if "duration" in self.open and is_vague(name) and not self.is_date(roles.start[0]):
                 roles.start, roles.duration = [], [name]
-
-    @staticmethod
-    def is_vague(name: str) -> bool:
-        return is_among(name, PLAIN["start"][1])
 
 
 def _missing(what: str, advice: str, table: Table) -> InputError:
+    if len(table.columns) == 1:
+        advice = (
+            f"the table has one column, so give what separates cells with {option('delimiter')}"
+        )
     return InputError(
         f"found no column for {what}; {advice}. The columns are {listed(table.columns)}"
     )
@@ -162,8 +175,28 @@ def find_roles(table: Table, given: Mapping[str, Names], *, outages: bool) -> Ro
         raise _missing("when outages start and end", advice + option("duration"), table)
     if not (roles.end or roles.duration):
         _check_start_only(finder)
+    _check_whole_days(finder, guessed=given["start"] is None)
     table.require(roles.used())
     return roles
+
+
+def _check_whole_days(finder: _Finder, *, guessed: bool) -> None:
+    """Do not drop the time of day unnoticed, where it has a column of its own."""
+    start, table = finder.roles.start, finder.table
+    if len(start) != 1 or not finder.is_date(start[0]):
+        return
+    timed = pc.match_substring_regex(sample(table.frame[start[0]]), r"[1-9]\d?:\d\d|:\d?[1-9]")
+    clocks = [] if pc.any(timed).as_py() else list(filter(finder.is_clock, finder.free))
+    if not clocks:
+        return
+    text = (
+        f"column {quoted(start[0])} has dates only, and {quoted(clocks[0])} may hold their times "
+        f'of day; to use both, give start=["{start[0]}", "{clocks[0]}"] '
+        f'(--start "{start[0]}" --start "{clocks[0]}"), and likewise for the end'
+    )
+    if guessed:
+        raise InputError(f"{text}; for whole days, give {option('start', start[0])}")
+    table.ledger.remark("whole_days", text)
 
 
 def _check_start_only(finder: _Finder) -> None:

@@ -1,12 +1,12 @@
 """Dates and times of day written as text, to microseconds on the wall clock.
 
-Each cell is split at its first colon, into a day with its hour and the rest. Both halves repeat
-heavily in any log, so the patterns run on their distinct values only.
+Arrow reads strict ISO 8601. Any other cell is split at its first colon, into a day with its hour
+and the rest. Both halves repeat heavily in a log, so the patterns run on their distinct values.
 """
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -40,10 +40,11 @@ _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet":
 _ZONE_HOURS |= {"eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7}
 _ZONE_HOURS |= {"mdt": -6, "pst": -8, "pdt": -7}
 
+_WORD = r"[a-z\x{c0}-\x{17f}]+"
 _SEPARATOR = r"(?:st|nd|rd|th)?(?:[-/.,] ?| )"
 _DAY_AND_HOUR = (
     r"'?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
-    rf"(?P<a>\d{{1,4}}|\pL+){_SEPARATOR}(?P<b>\d{{1,2}}|\pL+){_SEPARATOR}(?P<c>\d{{1,4}})"
+    rf"(?P<a>\d{{1,4}}|{_WORD}){_SEPARATOR}(?P<b>\d{{1,2}}|{_WORD}){_SEPARATOR}(?P<c>\d{{1,4}})"
     r"(?: ?r)?\.?(?:(?:t|_|,? (?:at |- )?)(?P<hour>\d{1,2})(?: ?(?P<half>[ap])m)?)?"
 )
 _REST = (
@@ -55,8 +56,8 @@ _RESPELLED = {
     r"^(\d{4})(\d\d)(\d\d)$": r"\1-\2-\3",
     r"^(\d{4})(\d\d)(\d\d)[T _]?(\d\d)(\d\d)$": r"\1-\2-\3 \4:\5",
     r"^(\d{4})(\d\d)(\d\d)[T _]?(\d\d)(\d\d)(\d\d)": r"\1-\2-\3 \4:\5:\6",
-    r"^(\S{6,} +\d\d?)\.(\d\d)$": r"\1:\2",
-    r"^(\S{6,} +\d\d?)\.(\d\d)\.(\d\d)$": r"\1:\2:\3",
+    r"^(.{6,} \d\d?)\.(\d\d)$": r"\1:\2",
+    r"^(.{5,}\d \d\d?)\.(\d\d)\.(\d\d)$": r"\1:\2:\3",
 }
 
 
@@ -74,7 +75,7 @@ def _plain(cells: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(pc.utf8_lower(cells), r"[\s\x{a0}\x{202f}]+", " ")
 
 
-def _each(cells: pa.Array, convert: Any) -> np.ndarray:
+def _each(cells: pa.Array, convert: Callable[[str], float]) -> np.ndarray:
     codes, values = distinct(cells)
     return np.array([convert(value) for value in values.to_pylist()], dtype=float)[codes]
 
@@ -120,7 +121,9 @@ def _readings(parts: dict[str, pa.Array]) -> tuple[dict[str, np.ndarray], np.nda
     return readings, free, short
 
 
-def _choose_order(readings: dict[str, np.ndarray], free: np.ndarray, show: Any) -> str:
+def _choose_order(
+    readings: dict[str, np.ndarray], free: np.ndarray, show: Callable[[np.ndarray], str]
+) -> str:
     """The one order that fits the whole file. `show` says where a distinct cell is."""
     day, month, year = (readings[order] for order in ORDERS)
     only_day, only_month = ~np.isnan(day) & np.isnan(month), ~np.isnan(month) & np.isnan(day)
@@ -167,8 +170,30 @@ def _with_colons(text: pa.Array) -> pa.Array:
     return pc.replace_with_mask(text, lacking, cells)
 
 
-def read_stamps(text: pa.Array, order: str | None, place: Any) -> Stamps:
+def _strict_iso(text: pa.Array) -> Stamps | None:
+    """The stamps if Arrow can read them all: ISO 8601, all with an offset or all without."""
+    blank = pc.equal(text, "")
+    filled = pc.if_else(blank, None, text) if pc.any(blank).as_py() else text
+    for zone in (None, "UTC"):
+        try:
+            # A failing cast is slow, so a few cells go first.
+            for cells in (filled[:100], filled):
+                times = pc.cast(cells, pa.timestamp("us", zone))
+        except pa.ArrowInvalid:
+            continue
+        ticks = times.view(pa.int64()).to_numpy(zero_copy_only=False).astype(float)
+        if zone is None:
+            return Stamps(ticks, np.full(len(text), np.nan))
+        codes, tails = distinct(pc.utf8_slice_codeunits(text, -6))
+        offset = _each(fields(_plain(tails), r".*?(?P<zone>z|[-+][\d:]+)")[1]["zone"], _offset)
+        return None if np.isinf(offset).any() else Stamps(ticks + offset[codes], offset[codes])
+    return None
+
+
+def read_stamps(text: pa.Array, order: str | None, place: Callable[[int], str]) -> Stamps:
     """Read every cell under one order of day and month. `place` names a cell's row."""
+    if stamps := _strict_iso(text):
+        return stamps
     halves = pc.split_pattern(_with_colons(text), ":", max_splits=1)
     offsets, pieces = halves.offsets.to_numpy(), halves.flatten()
     timed = np.diff(offsets) == 2

@@ -2,7 +2,9 @@
 
 import io
 import json
+import os
 import re
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
@@ -43,8 +45,8 @@ class Spelling:
 class Table:
     """Rows as the source has them.
 
-    `shared` names the columns that every file has, and `untyped` those whose cells came as text
-    from a format that has no types.
+    `shared` names the columns that every file has, `untyped` those whose cells came as text from
+    a format that has no types, and `added` those that are in no file.
     """
 
     frame: pd.DataFrame
@@ -54,6 +56,7 @@ class Table:
     semicolons: bool = False
     untyped: set[str] = field(default_factory=set)
     shared: list[str] = field(default_factory=list)
+    added: tuple[str, ...] = ()
 
     @property
     def columns(self) -> list[str]:
@@ -73,6 +76,9 @@ def read_table(source: Any, spelling: Spelling, *, head_only: bool = False) -> T
     sources = list(source) if isinstance(source, list | tuple) else [source]
     if not sources:
         raise InputError("the list of files to read is empty")
+    paths = [os.path.abspath(one) for one in sources if isinstance(one, str | os.PathLike)]
+    if twice := [path for path, times in Counter(paths).items() if times > 1]:
+        raise InputError(f"{twice[0]} is listed twice")
     tables = [_read_one(one, spelling, head_only) for one in sources]
     for table in tables:
         table.shared = table.columns
@@ -313,5 +319,6 @@ def _joined(tables: list[Table]) -> Table:
         "; ".join(dict.fromkeys(table.format for table in tables)),
         semicolons=any(table.semicolons for table in tables),
         untyped=untyped,
+        added=() if any("file" in table.frame for table in tables) else ("file",),
         shared=[column for column in columns if all(column in frame for frame in frames)],
     )

@@ -12,7 +12,7 @@ def fill_gaps(spells: Spells, state: int, since: float | None, horizon: float) -
     """Put `state` between outages, after the last until `horizon`, and from `since` on."""
     last = spells.is_last()
     until = np.where(last, horizon, spells.next_start())
-    after = np.flatnonzero(until > spells.end)
+    after = np.flatnonzero((until > spells.end) & spells.ended)
     before = np.flatnonzero(
         spells.is_first() & (spells.start > (np.inf if since is None else since))
     )
@@ -26,7 +26,7 @@ def fill_gaps(spells: Spells, state: int, since: float | None, horizon: float) -
         end=end,
         length=difference(end, start),
         ended=np.append(np.ones(len(before), dtype=bool), ~last[after]),
-        elapsed=np.append(np.full(len(before), np.nan), np.where(spells.ended[after], 0, np.nan)),
+        elapsed=np.append(np.full(len(before), np.nan), np.zeros(len(after))),
         row=np.full(len(start), -1),
     )
     place = np.concatenate([3 * np.arange(len(spells)), 3 * before - 1, 3 * after + 1])
@@ -67,7 +67,8 @@ def merge_repeats(spells: Spells, ledger: Ledger) -> Spells:
         "leading to a state other than the next row's, where the sequence is broken",
     )
     visits.target = np.where(target == UNSTATED, follower, target)
-    visits.target[~visits.ended | (visits.target < 0)] = UNSTATED
+    before_gap = visits.next_start() > visits.end
+    visits.target[~visits.ended | before_gap | (visits.target < 0)] = UNSTATED
     return visits
 
 

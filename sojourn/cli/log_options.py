@@ -28,7 +28,7 @@ Command = Callable[..., None]
 Files = Annotated[
     list[str],
     typer.Argument(
-        metavar="FILE...",
+        metavar="FILE",
         help="CSV, Excel, Parquet or JSON Lines; several are read as one; - is standard input.",
         show_default=False,
     ),

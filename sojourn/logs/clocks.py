@@ -158,7 +158,7 @@ def sample(column: pd.Series) -> pa.Array:
     text = as_text(column.iloc[:: max(1, len(column) // 200)])
     if is_missing(text, _STILL_OPEN).all():
         text = as_text(column)
-    return text.filter(~is_missing(text, _STILL_OPEN))[:400]
+    return text.filter(pa.array(~is_missing(text, _STILL_OPEN)))[:400]
 
 
 def holds_numbers(column: pd.Series) -> bool:

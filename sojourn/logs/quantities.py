@@ -84,7 +84,7 @@ def text_numbers(text: pa.Array, table: Table) -> np.ndarray:
         point &= ~unsure
     values = np.full(len(text), np.nan)
     for rows, other in ((comma & ~point, r"\."), (point, ",")):
-        digits = pc.replace_substring_regex(text.filter(rows), f"{other}|{_GROUPING}", "")
+        digits = pc.replace_substring_regex(text.filter(pa.array(rows)), f"{other}|{_GROUPING}", "")
         values[rows] = field_numbers(pc.replace_substring(digits, ",", "."))
     values[mask(pc.match_substring_regex(text, r"(?i)^\+?(inf|infinity|∞)$"))] = np.inf
     return values
@@ -130,7 +130,9 @@ def read_lengths(table: Table, name: str, bare_unit: str) -> tuple[np.ndarray, n
         values = text_numbers(text, table)
         worded = np.isnan(values) & ~is_missing(text)
         if worded.any():
-            seconds, two_parts = _worded_seconds(text.filter(worded), bare_unit in ("min", "s"))
+            seconds, two_parts = _worded_seconds(
+                text.filter(pa.array(worded)), bare_unit in ("min", "s")
+            )
             values[worded] = seconds / SECONDS[bare_unit]
             reading = "minutes:seconds" if bare_unit in ("min", "s") else "hours:minutes"
             other = option("number_unit", "h" if bare_unit in ("min", "s") else "min")

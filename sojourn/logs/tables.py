@@ -182,7 +182,7 @@ def _from_grid(grid: Grid, name: str, form: str, spelling: Spelling, notes: list
             keep[last] = False
             ledger.note("total", np.array([last]), "of totals left out")
     columns = {
-        name: as_series(column if keep.all() else column.filter(keep))
+        name: as_series(column if keep.all() else column.filter(pa.array(keep)))
         for name, cell, column in zip(distinct_names(header), header, grid.columns, strict=True)
         if cell.strip() or pc.any(pc.not_equal(column, "")).as_py()
     }

@@ -1,5 +1,8 @@
 """One log analysed: a law for each state, the checks of the model, and readiness."""
 
+from sojourn.study.analysis import analyze
 from sojourn.study.markov import MarkovTest, markov_test
+from sojourn.study.store import load
+from sojourn.study.study import Study
 
-__all__ = ["MarkovTest", "markov_test"]
+__all__ = ["MarkovTest", "Study", "analyze", "load", "markov_test"]

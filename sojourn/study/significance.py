@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn.errors import InputError
+from sojourn.laws.base import Seed
 
 #: The level at which a verdict in words says "rejected".
 LEVEL = 0.05
@@ -37,3 +38,8 @@ def holm(pvalues: ArrayLike) -> np.ndarray:
 def p_text(pvalue: float) -> str:
     """A p-value as "p = 0.034" or "p < 0.001"."""
     return "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.2g}"
+
+
+def seed_for(name: str, rng: Seed) -> np.random.Generator:
+    """A stream of a name's own, so that one state's result does not depend on the others."""
+    return np.random.default_rng([np.random.default_rng(rng).integers(2**63), *name.encode()])

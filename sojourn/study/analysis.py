@@ -1,0 +1,152 @@
+"""`sojourn.analyze`: from a log to a study, one state at a time."""
+
+import inspect
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sojourn.errors import InputError
+from sojourn.fitting import Fit, Options, Sample, fit_destinations, fit_samples
+from sojourn.logs import Log, read_log
+from sojourn.logs.notes import counted, listed, quoted
+from sojourn.study.findings import findings
+from sojourn.study.lifetimes import Lifetimes
+from sojourn.study.study import Study, known_states
+from sojourn.units import readable, seconds_in
+
+Progress = Callable[[int, int], None]
+
+
+@dataclass
+class StateFits:
+    """What one state's visits gave: fits keyed as in a study, and any chances fitted with them."""
+
+    state: str
+    fits: dict[Any, Fit] = field(default_factory=dict)
+    chances: dict[str, float] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def options_for(log: Log, given: dict[str, Any]) -> Options:
+    """The options of `fit` for a log's states. Logarithms are of seconds unless told otherwise."""
+    allowed = [name for name in inspect.signature(Options.of).parameters if name != "time_unit"]
+    if unknown := [name for name in given if name not in allowed]:
+        of_reader = unknown[0] in inspect.signature(read_log).parameters
+        advice = "give it to read_log" if of_reader else f"those of a fit are {', '.join(allowed)}"
+        raise InputError(f"unknown option {listed(unknown[:1])}; {advice}")
+    second = 1 / seconds_in(log.time_unit)
+    return Options.of(**{"log_unit": second, **given}, time_unit=log.time_unit)
+
+
+def fit_state(
+    state: str, visits: pd.DataFrame, options: Options, resolution: float | str, by: str
+) -> StateFits:
+    """Fit one state. One that cannot be fitted has no fits, and a note that says why."""
+    result = StateFits(state)
+    if (least := options.axis_unit) is not None:
+        usable = Lifetimes.of(visits).times > least * (1 + 1e-9)
+        if short := np.count_nonzero(~usable):
+            visits = visits[usable]
+            result.notes.append(
+                f"{counted(short, 'visit')} of {readable(least, options.time_unit)} or less left "
+                "out of the fit, as a law of log time needs positive logarithms."
+            )
+    times, censored, entry = Lifetimes.of(visits)
+    if censored.all():
+        result.notes.append("No law is fitted, as there is no whole visit to fit.")
+        return result
+    data: dict[str, Any] = {"censored": censored, "entry": entry, "resolution": resolution}
+    (fit,) = fit_samples([Sample.of(times, **data)], options)
+    if isinstance(fit, InputError):
+        result.notes.append(f"No law is fitted: {fit}.")
+        return result
+    result.fits[state] = fit
+    if by == "transition" and visits["next_state"].notna().any():
+        went = visits["next_state"].to_numpy(object, na_value=None)
+        ways = fit_destinations(times, went, **data, options=options, fallback=fit)
+        result.fits |= {(state, to): own for to, own in ways.fits.items()}
+        result.chances = ways.probabilities
+        result.notes += ways.notes
+    return result
+
+
+def _run(tasks: list[tuple], n_jobs: int | None, progress: Progress | None) -> list[StateFits]:
+    from joblib import Parallel, delayed
+
+    try:
+        parallel = Parallel(n_jobs, return_as="generator")
+    except ValueError:  # The multiprocessing backend gives its results only at the end.
+        parallel = Parallel(n_jobs)
+    report = progress or (lambda done, total: None)
+    report(0, len(tasks))
+    results = []
+    for result in parallel(delayed(fit_state)(*task) for task in tasks):
+        results.append(result)
+        report(len(results), len(tasks))
+    return results
+
+
+def _probabilities(counts: pd.DataFrame, results: Iterable[StateFits]) -> pd.DataFrame:
+    """n_ij / n_i, or the chances that were fitted together with a law for each transition."""
+    probabilities = counts.div(counts.sum(axis=1).clip(lower=1), axis=0)
+    for result in results:
+        ways = list(result.chances)
+        # A transition whose visits were all too short to fit keeps its counted share.
+        whole = probabilities.loc[result.state, ways].sum()
+        probabilities.loc[result.state, ways] = whole * np.array(list(result.chances.values()))
+    return probabilities
+
+
+def analyze(
+    log: Any,
+    *,
+    ready: Any = None,
+    by: str = "state",
+    n_jobs: int | None = None,
+    progress: Progress | None = None,
+    resolution: float | str = "auto",
+    rng: Any = None,
+    **options: Any,
+) -> Study:
+    """Fit a law to each state of a log, and join the laws into a semi-Markov process.
+
+    Parameters
+    ----------
+    log
+        A `Log`, or a path or DataFrame that `read_log` understands with no options.
+    ready
+        The state, or the states, in which a unit is ready. Without it there is no readiness.
+    by
+        "state" for one law a state, or "transition" for one for each state and next state.
+    n_jobs
+        How many states are fitted at once, as in joblib; `joblib.parallel_config` applies.
+    progress
+        Called as progress(done, total) while the states are fitted.
+    resolution, **options
+        As in `sojourn.fit`, for every state, with times in the log's unit. Laws of log time are
+        of ln(seconds) unless `log_unit` is given, and leave out visits no longer than that unit.
+    rng
+        Accepted as `fit` accepts it. The study is the same whatever it is.
+    """
+    if by not in ("state", "transition"):
+        raise InputError(f"by is {by!r}; use 'state' or 'transition'")
+    if n_jobs is not None and not (isinstance(n_jobs, Integral) and n_jobs):
+        raise InputError(f"n_jobs is {n_jobs!r}; give a number of workers, or -1 for every core")
+    log = log if isinstance(log, Log) else read_log(log)
+    if log.visits.empty:
+        raise InputError("the log has no visits")
+    chosen = options_for(log, options)
+    ready = known_states(ready, log.states, "ready")
+    Sample.of([1.0], resolution=resolution)  # Refuses a bad resolution before any work starts.
+
+    needed = log.visits[["state", "next_state", "duration", "ended", "elapsed"]]
+    groups = needed.groupby("state", observed=True)
+    results = _run([(*group, chosen, resolution, by) for group in groups], n_jobs, progress)
+    fits = {key: fit for result in results for key, fit in result.fits.items()}
+    study = Study(log, ready, fits, _probabilities(log.transitions(), results))
+    remarks = [f"{quoted(result.state)}: {note}" for result in results for note in result.notes]
+    return replace(study, notes=[*findings(study), *remarks])

@@ -1,0 +1,80 @@
+"""A study in words and rows of text, for the prompt, the notebook and the command line."""
+
+import math
+from html import escape
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from sojourn.logs.notes import counted
+from sojourn.units import readable
+
+if TYPE_CHECKING:
+    from sojourn.study.study import Study
+
+
+def percent(share: float) -> str:
+    """A share to two decimals, without rounding a rare one to 0 or a common one to 100."""
+    if math.isnan(share):
+        return "-"
+    return (
+        "<0.01%" if 0 < share < 5e-5 else ">99.99%" if 1e-12 < 1 - share < 5e-5 else f"{share:.2%}"
+    )
+
+
+def size_line(study: "Study") -> str:
+    """Such as "44 units, 8,710 visits, 8,666 transitions, 5 states"."""
+    visits = study.log.visits
+    sizes = {
+        "unit": visits["unit"].nunique(),
+        "visit": len(visits),
+        "transition": visits["next_state"].count(),
+        "state": len(study.states),
+    }
+    return ", ".join(counted(size, noun) for noun, size in sizes.items())
+
+
+def readiness_line(study: "Study") -> str:
+    """Model readiness beside the observed, or why there is none."""
+    if reason := study.why_no_readiness:
+        return f"No readiness: {reason}"
+    return f"Readiness {percent(study.readiness)} (observed {percent(study.observed_readiness)})"
+
+
+def state_rows(summary: pd.DataFrame, unit: str) -> pd.DataFrame:
+    """A study's summary as text. Ready states are starred."""
+
+    def time(value: float) -> str:
+        return "-" if math.isnan(value) else readable(value, unit)
+
+    def number(value: float) -> str:
+        return "-" if math.isnan(value) else f"{value:.3f}"
+
+    columns = {
+        "state": [state + "*" * ready for state, ready in summary["ready"].items()],
+        "law": summary["law"],
+        "visits": summary["visits"].map("{:,}".format),
+        "mean": summary["mean"].map(time),
+        "observed": summary["observed_mean"].map(time),
+        "KS": summary["ks"].map(number),
+    }
+    if "ks_pvalue" in summary:
+        columns["KS p"] = summary["ks_pvalue"].map(number)
+    return pd.DataFrame(columns | {"time": summary["time_share"].map(percent)})
+
+
+def as_text(study: "Study") -> str:
+    """The sizes, the table of states and the readiness."""
+    table = state_rows(study.summary(), study.log.time_unit).to_string(index=False)
+    notes = f"; {counted(len(study.notes), 'note')} in .notes" if study.notes else ""
+    return f"Study of {size_line(study)}\n{table}\n{readiness_line(study)}{notes}"
+
+
+def as_html(study: "Study") -> str:
+    """The same with the notes, and every name from the user's file escaped."""
+    table = state_rows(study.summary(), study.log.time_unit).to_html(index=False, escape=True)
+    notes = "".join(f"<li>{escape(note)}</li>" for note in study.notes)
+    return (
+        f"<div><p><b>{escape(readiness_line(study))}</b><br>Study of {size_line(study)}</p>"
+        f"{table}<ul>{notes}</ul></div>"
+    )

@@ -1,0 +1,55 @@
+"""Readiness when some visits are made shorter or longer.
+
+In the long run a kind of visit matters only through its share of time x. If such visits take f
+times as long, and follow each other as before, readiness in their closed class goes from R to
+(R − r (1 − f) x) / (1 − (1 − f) x), with r = 1 in a ready state and 0 in another.
+"""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import pandas as pd
+
+from sojourn.study.chain import Chain
+
+
+@dataclass(frozen=True, eq=False)
+class Levers:
+    """The long-run `shares` of time of a chain, and which states are ready."""
+
+    chain: Chain
+    shares: pd.Series
+    ready: Collection[str]
+
+    def _around(self, state: str) -> tuple[float, float]:
+        """The share of time of a state's closed class, and r − R within it."""
+        group = next((group for group in self.chain.groups if state in group), [])
+        weight = float(self.shares[group].sum())
+        if not weight:
+            return 1.0, 0.0
+        up = self.shares[[name for name in group if name in self.ready]].sum()
+        return weight, (state in self.ready) - float(up) / weight
+
+    def elasticity(self, state: str, share: float) -> float:
+        """dR / d ln(duration) for visits to a state that hold this share of all time."""
+        return share * self._around(state)[1]
+
+    def change(self, state: str, share: float, factor: float) -> float:
+        """The change in readiness if those visits take `factor` times as long."""
+        weight, lean = self._around(state)
+        added = (factor - 1) * share
+        return lean * added / (1 + added / weight) if 1 + added / weight > 1e-14 else math.nan
+
+    def table(self, kinds: pd.DataFrame, readiness: float) -> pd.DataFrame:
+        """Add the what-if columns to rows with a state, mean and time_share; best gain first."""
+        rows = list(zip(kinds["state"], kinds["time_share"], strict=True))
+        elasticity = pd.Series([self.elasticity(*row) for row in rows], kinds.index, dtype=float)
+        gain = pd.Series([self.change(*row, 0.0) for row in rows], kinds.index, dtype=float)
+        return kinds.assign(
+            derivative=elasticity / kinds["mean"],
+            elasticity=elasticity,
+            halved=[readiness + self.change(*row, 0.5) for row in rows],
+            removed=(readiness + gain).clip(0, 1),
+            gain=gain,
+        ).sort_values("gain", ascending=False, kind="stable", ignore_index=True)

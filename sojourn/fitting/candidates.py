@@ -1,0 +1,132 @@
+"""The models tried for a sample, and the rule that chooses among them."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from sojourn.fitting.density import Density
+from sojourn.fitting.empirical import Empirical
+from sojourn.fitting.least_squares import squared_error, target
+from sojourn.fitting.options import Options
+from sojourn.fitting.points import rows_at
+from sojourn.fitting.sample import Sample
+from sojourn.laws import LogTimeMixture, Mixture
+from sojourn.laws.family import Array
+from sojourn.laws.stored import mixture_from_dict
+
+_SPELLING = {"weibull": "Weibull", "lognormal": "log-normal"}
+
+
+def uncut(law: Mixture) -> Mixture:
+    """The law as it was fitted: a cut-off is added afterwards, for the sake of the mean."""
+    return law.uncut() if isinstance(law, LogTimeMixture) else law
+
+
+def label_of(law: Mixture) -> str:
+    """A short name, such as "3 log-normal" or "point + gamma"."""
+    names = sorted((part.family for part in law.components), key=lambda name: name != "point")
+    parts = [
+        ("" if n == 1 else f"{n} ")
+        + ("points" if name == "point" and n > 1 else _SPELLING.get(name, name))
+        for name, n in Counter(names).items()
+    ]
+    return " + ".join(parts) + (" of ln t" if isinstance(law, LogTimeMixture) else "")
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One model tried. If it failed it has no law, and `status` says why."""
+
+    family: str
+    #: Continuous components and point masses together, and the point masses alone.
+    components: int
+    points: int = 0
+    law: Mixture | None = None
+    loglik: float = math.nan
+    converged: bool = False
+    status: str = "ok"
+
+    @property
+    def n_parameters(self) -> int:
+        """The free weights, and each component's parameters; a point mass has one, its value."""
+        parts = self.law.components if self.law else ()
+        return sum(1 + len(part.declaration.parameters) for part in parts) - bool(parts)
+
+    def to_dict(self) -> dict[str, Any]:
+        law = self.law.to_dict() if self.law else None
+        return vars(self) | {
+            "law": law,
+            "loglik": self.loglik if math.isfinite(self.loglik) else None,
+        }
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Candidate":
+        law = mixture_from_dict(stored["law"]) if stored["law"] else None
+        unknown = -math.inf if law else math.nan
+        loglik = unknown if stored["loglik"] is None else stored["loglik"]
+        return cls(**stored | {"law": law, "loglik": loglik})
+
+
+class Judge:
+    """Scores candidates on one sample. Lower is better by every criterion."""
+
+    def __init__(self, sample: Sample, options: Options) -> None:
+        self.sample, self.options = sample, options
+        self._targets: dict[tuple[float, ...], tuple[Density, Array] | None] = {}
+
+    @cached_property
+    def empirical(self) -> Empirical:
+        return Empirical.of(self.sample)
+
+    def _sse(self, law: Mixture) -> float:
+        points = tuple(law.atoms()[0].tolist())
+        if points not in self._targets:
+            rest = self.sample.timed & (self.sample.times > 0) & ~rows_at(self.sample, points)
+            density = (
+                target(self.sample.subset(rest), self.options.axis_unit) if rest.any() else None
+            )
+            self._targets[points] = density and (density, density.on_axis(density.points))
+        known = self._targets[points]
+        return squared_error(law, *known) if known else 0.0 if points else math.nan
+
+    def score(self, candidate: Candidate, criterion: str) -> float:
+        if candidate.law is None:
+            return math.nan
+        if criterion == "ks":
+            return self.empirical.ks(uncut(candidate.law))
+        if criterion == "sse":
+            return self._sse(uncut(candidate.law))
+        p, n = candidate.n_parameters, self.sample.size
+        if criterion == "bic":
+            return p * math.log(n) - 2 * candidate.loglik
+        small = 2 * p * (p + 1) / (n - p - 1) if n > p + 1 else math.inf
+        return 2 * p - 2 * candidate.loglik + (small if criterion == "aicc" else 0.0)
+
+    def choose(self, candidates: Sequence[Candidate]) -> int:
+        """The place of the winner: by the criterion, or by BIC within and AIC between families."""
+        fitted = [place for place, candidate in enumerate(candidates) if candidate.law]
+        usable = [place for place in fitted if candidates[place].converged] or fitted
+
+        def best(places: list[int], criterion: str) -> int:
+            if len(places) == 1:
+                return places[0]
+            scores = [self.score(candidates[place], criterion) for place in places]
+            # Scores within rounding error tie, and the candidate tried first, the simpler, wins.
+            bar = min(scores) + (1e-4 if criterion.startswith(("aic", "bic")) else 0.0)
+            return next((p for p, s in zip(places, scores, strict=True) if s <= bar), places[0])
+
+        if self.options.criterion:
+            return best(usable, self.options.criterion)
+        # Point masses alone are no family: they must earn their parameters by BIC against each.
+        names = dict.fromkeys(candidates[place].family for place in usable)
+        families = [name for name in names if name != "point"] or ["point"]
+        return best(
+            [
+                best([p for p in usable if candidates[p].family in (name, "point")], "bic")
+                for name in families
+            ],
+            "aic",
+        )

@@ -1,0 +1,137 @@
+"""A law for each way out of a state, fitted together with the chance of taking it.
+
+A visit that left for state j counts through p_j f_j(t), and one whose destination was not seen
+through the sum over j: Σ p_j S_j(t) if it was still running. EM shares such visits among the
+destinations, and each destination's law is then an ordinary weighted fit.
+"""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sojourn.errors import InputError
+from sojourn.fitting import visits
+from sojourn.fitting.candidates import uncut
+from sojourn.fitting.fitter import fit_samples
+from sojourn.fitting.options import Options
+from sojourn.fitting.refit import refit
+from sojourn.fitting.result import Fit
+from sojourn.fitting.sample import Sample, checked_columns
+from sojourn.fitting.search import LEAST_VISITS
+from sojourn.laws import Mixture
+from sojourn.laws.family import Array
+from sojourn.laws.mixture import log_sum
+
+
+@dataclass(frozen=True, eq=False)
+class Destinations:
+    """For each next state its probability and fit, and the log-likelihood of all the visits."""
+
+    probabilities: dict[Any, float]
+    fits: dict[Any, Fit]
+    loglik: float
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class _Visits:
+    times: Array
+    upper: Array
+    entry: Array
+    #: (destinations, visits): 0 where a visit may have gone there, and −∞ where it did not.
+    allowed: Array
+    step: float
+
+    def expect(self, chances: Array, laws: list[Mixture]) -> tuple[float, list[Sample]]:
+        """The log-likelihood, and each destination's share of the visits."""
+        none, late = np.zeros(self.times.size), self.entry[self.entry > 0]
+        with np.errstate(divide="ignore"):
+            joint = np.array(
+                [
+                    log_sum(
+                        visits.component_terms(law, self.times, self.upper, self.step, self.entry)
+                    )
+                    for law in laws
+                ]
+            )
+            joint += np.log(chances)[:, None] + self.allowed
+            before = np.array([uncut(law).cdf(late) for law in laws]) * chances[:, None]
+            outlast = np.array([uncut(law).sf(late) for law in laws]).T @ chances
+            loglik = log_sum(joint).sum() - np.log(outlast).sum()
+        fallback = visits.shares_of(np.log(chances)[:, None] + self.allowed)
+        shares = visits.shares_of(joint)
+        shares = np.where(np.isnan(shares), fallback, shares)
+        # A late entry stands for the visits like it that ended before they could be seen.
+        counts = np.concatenate([shares, before / np.maximum(outlast, 1e-6)], axis=1)
+        times, upper = np.append(self.times, 0 * late), np.append(self.upper, late)
+        entry = np.append(none, 0 * late)
+        counts[:, (upper == np.inf) & (times == 0)] = 0.0
+        return float(loglik), [
+            Sample.gathered(times, upper, entry, own * (own > 1e-9), self.step) for own in counts
+        ]
+
+
+def fit_destinations(
+    times: ArrayLike,
+    destinations: Iterable[Hashable | None],
+    *,
+    censored: ArrayLike | None = None,
+    entry: ArrayLike | None = None,
+    resolution: float | str = "auto",
+    options: Options,
+    fallback: Fit,
+) -> Destinations:
+    """Fit one state's visits by destination, which is None where it was not seen.
+
+    `fallback` is the state's own fit. It is the start, and stays the law of a rare destination.
+    """
+    start, end, since = checked_columns(times, censored, None, entry)
+    went = list(destinations)
+    names = sorted({name for name in went if name is not None}, key=str)
+    if len(went) != start.size or not names:
+        raise InputError(
+            "destinations must name the next state of some visits, and be None for the rest"
+        )
+    seen = np.array([[name == to for to in went] for name in names])
+    step = Sample.of(start, upper=end, resolution=resolution).step
+    data = _Visits(start, end, since, np.where(seen | ~seen.any(axis=0), 0.0, -np.inf), step)
+    counts = seen.sum(axis=1)
+    own = [j for j, count in enumerate(counts) if count >= LEAST_VISITS and len(names) > 1]
+    chances, fits = counts / counts.sum(), [fallback] * len(names)
+    laws = [fallback.law] * len(names)
+    loglik, samples = data.expect(chances, laws)
+    if options.by_least_squares:
+        samples = [Sample.gathered(start, end, since, 1.0 * row, step) for row in seen]
+
+    # Each round chooses the laws afresh on the present shares; EM then settles the shares.
+    for last in (True,) if options.by_least_squares else (False, False, True):
+        for j, result in zip(own, fit_samples([samples[j] for j in own], options), strict=True):
+            fits[j] = fallback if isinstance(result, InputError) else result
+            laws[j] = fits[j].law
+        for _ in range(0 if last else 500):
+            before = loglik
+            loglik, samples = data.expect(chances, laws)
+            chances = np.array([sample.size for sample in samples])
+            chances /= chances.sum()
+            moving = [j for j in own if fits[j] is not fallback and not fits[j].bounded]
+            again = refit([samples[j] for j in moving], [laws[j] for j in moving], options)
+            for j, candidate in zip(moving, again, strict=True):
+                laws[j] = candidate.law or laws[j]
+            if abs(loglik - before) < 1e-7:
+                break
+
+    notes = tuple(
+        f"The transition to {name} was seen {count} time{'s' * (count > 1)}, too few for a law of "
+        "its own, so it takes the law of the whole state."
+        for name, count, fit in zip(names, counts.tolist(), fits, strict=True)
+        if fit is fallback and len(names) > 1
+    )
+    return Destinations(
+        dict(zip(names, chances.tolist(), strict=True)),
+        dict(zip(names, fits, strict=True)),
+        data.expect(chances, laws)[0],
+        notes,
+    )

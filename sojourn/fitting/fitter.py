@@ -1,0 +1,168 @@
+"""From samples to fits: plan, search in batches, add point masses, and choose."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from sojourn.errors import InputError
+from sojourn.fitting import refine
+from sojourn.fitting.candidates import Candidate, Judge
+from sojourn.fitting.least_squares import least_squares
+from sojourn.fitting.likelihood import Evaluation, log_likelihood
+from sojourn.fitting.models import (
+    Model,
+    batches,
+    law_of,
+    log_likelihood_of,
+    models_of,
+    polish,
+    with_points,
+)
+from sojourn.fitting.options import Options
+from sojourn.fitting.plan import Plan, check_usable
+from sojourn.fitting.points import point_sets, rows_at
+from sojourn.fitting.result import Fit
+from sojourn.fitting.sample import Sample
+from sojourn.fitting.search import LEAST_VISITS, Search
+from sojourn.fitting.table import Rows
+
+# Below this, some visit has no probability under the model.
+_IMPOSSIBLE = -1e10
+
+
+def _search(plans: list[Plan], objective: Callable[..., Evaluation]) -> None:
+    """Fill in each plan's best model for every family and size."""
+    samples = [plan.rows for plan in plans if plan.rows]
+    for group in batches(samples):
+        search, members = Search([samples[i] for i in group], objective), [plans[i] for i in group]
+        for family in dict.fromkeys(family for plan in members for family in plan.sizes):
+            sizes = [plan.sizes.get(family, []) for plan in members]
+            try:
+                for summits in search.run(family, sizes):
+                    k = summits.theta.shape[1]
+                    for i, model in zip(
+                        summits.owner, models_of((family,) * k, summits), strict=True
+                    ):
+                        members[i].found[family.name, k] = model
+            except Exception as error:  # A user's own family can raise anything.
+                for plan, wanted in zip(members, sizes, strict=True):
+                    for k in wanted:
+                        plan.found.setdefault((family.name, k), f"failed: {error!r}")
+
+
+def _fault(model: Model) -> str | None:
+    """Why a model's likelihood cannot be taken at its word, if so."""
+    if not model.value > _IMPOSSIBLE:
+        return "failed: it gives some visits no probability"
+    if model.sound.all():
+        return None
+    count = model.count[~model.sound].min()
+    if count < LEAST_VISITS - 0.5:
+        return f"a component holds only {count:.1f} ended visits"
+    return f"a component of {count:.1f} visits has narrowed onto one value or a chance cluster"
+
+
+def _on_whole_sample(plan: Plan, options: Options) -> dict[tuple[str, int], Model | str]:
+    """The plan's sound models, with its point masses, and their likelihood on every visit."""
+    found = {
+        key: model if isinstance(model, str) else _fault(model) or model
+        for key, model in plan.found.items()
+    }
+    if plan.rows is None:
+        found["point", 0] = Model((), np.empty((3, 0)))
+    if not plan.points and not options.by_least_squares:
+        return found
+    plan.rows = rows = Rows.of(plan.sample, options.axis_unit, plan.rows and plan.rows.centre)
+    keys = [key for key, model in found.items() if isinstance(model, Model)]
+    models: list[Any] = [found[key] for key in keys]
+    if plan.points:
+        counts = [plan.sample.counts[rows_at(plan.sample, (t,))].sum() for t in plan.points]
+        shares = np.array(counts) / plan.sample.counts[plan.sample.timed].sum()
+        models = [with_points(model, plan.points, shares, rows, options) for model in models]
+    steps = 0 if options.by_least_squares else 200
+    for key, model in zip(keys, polish([rows] * len(keys), models, steps=steps), strict=True):
+        if options.by_least_squares:
+            # Least squares does not answer to the likelihood, which may well be nil.
+            found[key] = model if model.value > _IMPOSSIBLE else model._replace(value=-math.inf)
+        else:
+            found[key] = model if model.value > _IMPOSSIBLE else str(_fault(model))
+    return found
+
+
+def _candidates(plan: Plan, options: Options) -> list[Candidate]:
+    found, points = _on_whole_sample(plan, options), len(plan.points)
+    assert plan.rows is not None
+    order = list(
+        dict.fromkeys([*(family.name for family in options.families), *(n for n, _ in found)])
+    )
+    result, longest = [], plan.sample.longest
+    for name, k in sorted(found, key=lambda key: (order.index(key[0]), key[1])):
+        model = found[name, k]
+        if isinstance(model, str):
+            result.append(Candidate(name, k + points, points, status=model))
+            continue
+        law = law_of(model, plan.rows.centre, options, longest)
+        loglik = log_likelihood_of(model, plan.rows, plan.sample, options)
+        status = "ok" if model.converged else "did not converge"
+        if model.continuous < k:
+            status = f"{k - model.continuous} of {k} components dropped: weight near zero"
+        result.append(
+            Candidate(name, len(model.structure), points, law, loglik, model.converged, status)
+        )
+    return result
+
+
+def _hold_at_bounds(plan: Plan) -> None:
+    """Where no model is sound, keep those asked for, with their weak components held wide."""
+    weak = {
+        key: m for key, m in plan.found.items() if isinstance(m, Model) and m.value > _IMPOSSIBLE
+    }
+    if not weak or any(model.sound.all() for model in weak.values()):
+        return
+    assert plan.rows is not None
+    least = min(k for _, k in weak)
+    for key, model in weak.items():
+        if key[1] == least:
+            plan.found[key] = refine.widened(plan.rows, model)
+    fault = _fault(next(model for (_, k), model in weak.items() if k == least))
+    plan.notes.append(
+        f"A bound was active: the data do not support {least} component{'s' * (least > 1)} "
+        f"({fault}). Its spread was kept from collapsing, its parameters mean little, and there "
+        "are no standard errors. Fewer components are safer."
+    )
+
+
+def _finish(plans: list[Plan], options: Options) -> Fit | InputError:
+    # Point masses that leave too little for a shape of its own are not worth a bound.
+    _hold_at_bounds(plans[0])
+    tried = [(plan, candidate) for plan in plans for candidate in _candidates(plan, options)]
+    candidates = tuple(candidate for _, candidate in tried)
+    if not any(candidate.law for candidate in candidates):
+        reasons = dict.fromkeys(f"{c.family}: {c.status}" for c in candidates)
+        return InputError(f"no candidate could be fitted ({'; '.join(reasons)})")
+    sample = plans[0].sample
+    chosen = Judge(sample, options).choose(candidates)
+    return Fit(sample, options, candidates, chosen, tuple(tried[chosen][0].notes))
+
+
+def fit_samples(samples: Sequence[Sample], options: Options) -> list[Fit | InputError]:
+    """Fit many samples as one batch. A sample that cannot be fitted gives its error instead."""
+    objective = least_squares if options.by_least_squares else log_likelihood
+    planned: list[list[Plan] | InputError] = []
+    # Far from a summit, terms overflow and underflow; the climb rejects what is not finite.
+    with np.errstate(all="ignore"):
+        for sample in samples:
+            try:
+                check_usable(sample, options)
+                planned.append([Plan.of(sample, p, options) for p in point_sets(sample, options)])
+            except InputError as error:
+                planned.append(error)
+        plans = [plan for own in planned if isinstance(own, list) for plan in own if plan.rows]
+        _search(plans, objective)
+        if options.mixed:
+            refine.mix_families(plans, options.families, objective)
+        if options.by_least_squares:
+            refine.drop_light_components(plans)
+        return [_finish(own, options) if isinstance(own, list) else own for own in planned]

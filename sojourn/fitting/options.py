@@ -1,0 +1,177 @@
+"""The options of a fit, checked once."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sojourn.errors import InputError
+from sojourn.laws.families import POINT
+from sojourn.laws.family import Family
+from sojourn.laws.registry import find_family
+from sojourn.units import unit_name
+
+FamilyChoice = str | Family | Iterable[str | Family] | None
+SizeChoice = int | str | Iterable[int] | None
+
+MOST_COMPONENTS = 20
+_FAMILIES = ("weibull", "lognormal", "gamma")
+_PRESETS: dict[str, dict[str, Any]] = {
+    # Kozłowski, Borucka, Oleszczuk and Jałowicz (2023).
+    "published": {
+        "method": "least_squares",
+        "components": "peaks",
+        "scale": "log",
+        "criterion": "sse",
+    },
+    # Borucka, Niewczas and Hasilova.
+    "classical": {
+        "family": ("normal", "lognormal", "exponential", "gamma", "weibull"),
+        "components": 1,
+        "criterion": "aic",
+    },
+}
+
+
+def one_of(name: str, value: Any, allowed: Iterable[str]) -> Any:
+    """The value, if it is among those allowed."""
+    if not isinstance(value, str) or value not in allowed:
+        raise InputError(f"{name} is {value!r}; use one of {', '.join(allowed)}")
+    return value
+
+
+def _positive(name: str, value: Any) -> float:
+    if not (isinstance(value, int | float | np.number) and value > 0):
+        raise InputError(f"{name} is {value!r}; it must be a positive number")
+    return float(value)
+
+
+def _families(choice: FamilyChoice) -> tuple[tuple[Family, ...], bool]:
+    if choice is None:
+        choice = _FAMILIES
+    given = (
+        list(choice) if isinstance(choice, Iterable) and not isinstance(choice, str) else [choice]
+    )
+    if not given:
+        raise InputError("family is empty; name at least one")
+    names = [name for name in given if name != "mixed"]
+    families = tuple(dict.fromkeys(find_family(name) for name in names or _FAMILIES))
+    if POINT in families and len(given) > 1:
+        raise InputError('family "point" stands alone; for point masses beside others, use points=')
+    return families, len(names) < len(given)
+
+
+def _sizes(choice: SizeChoice) -> tuple[int, ...]:
+    if choice is None:
+        return (1, 2, 3, 4, 5)
+    if isinstance(choice, str) and choice == "peaks":
+        return ()
+    sizes = list(choice) if isinstance(choice, Iterable) else [choice]
+    whole = all(isinstance(k, int | np.integer) and not isinstance(k, bool) for k in sizes)
+    if not (sizes and whole and all(1 <= int(k) <= MOST_COMPONENTS for k in sizes)):
+        raise InputError(
+            f"components is {choice!r}; give a whole number from 1 to {MOST_COMPONENTS}, "
+            'a range of them, or "peaks"'
+        )
+    return tuple(sorted({int(k) for k in sizes}))
+
+
+def _points(choice: Any) -> tuple[float, ...] | None:
+    if isinstance(choice, str) and choice == "auto":
+        return None
+    if choice is None or choice is False:
+        return ()
+    values = list(choice) if isinstance(choice, Iterable) else [choice]
+    if choice is True or not all(
+        isinstance(v, int | float | np.number) and 0 <= v < math.inf for v in values
+    ):
+        raise InputError(f'points is {choice!r}; give "auto", False, or the times of point masses')
+    return tuple(sorted({float(value) for value in values}))
+
+
+@dataclass(frozen=True)
+class Options:
+    """What to fit and how to choose. Make one with `Options.of`; `sojourn.fit` explains each."""
+
+    families: tuple[Family, ...]
+    mixed: bool
+    #: The numbers of continuous components to try; empty for as many as the KDE has peaks.
+    sizes: tuple[int, ...]
+    method: str
+    scale: str
+    criterion: str | None
+    #: The times of point masses; None to find them.
+    points: tuple[float, ...] | None
+    cutoff: float | None
+    log_unit: float
+    time_unit: str | None
+
+    @classmethod
+    def of(
+        cls,
+        *,
+        family: FamilyChoice = None,
+        components: SizeChoice = None,
+        method: str | None = None,
+        scale: str | None = None,
+        criterion: str | None = None,
+        preset: str | None = None,
+        points: Any = "auto",
+        cutoff: float | None = None,
+        log_unit: float = 1.0,
+        time_unit: str | None = None,
+    ) -> "Options":
+        """Check options, given as to `sojourn.fit`. A preset fills in those that are None."""
+        filled = {} if preset is None else _PRESETS[one_of("preset", preset, _PRESETS)]
+
+        def choice(name: str, given: Any, default: Any = None) -> Any:
+            return filled.get(name, default) if given is None else given
+
+        criterion = choice("criterion", criterion)
+        if criterion is not None:
+            one_of("criterion", criterion, ("aic", "aicc", "bic", "ks", "sse"))
+        scale = one_of("scale", choice("scale", scale, "linear"), ("linear", "log"))
+        if cutoff is not None and scale != "log":
+            raise InputError('cutoff is for laws of log time; it needs scale="log"')
+        return cls(
+            *_families(choice("family", family)),
+            sizes=_sizes(choice("components", components)),
+            method=one_of("method", choice("method", method, "em"), ("em", "least_squares")),
+            scale=scale,
+            criterion=criterion,
+            points=_points(points),
+            cutoff=None if cutoff is None else _positive("cutoff", cutoff),
+            log_unit=_positive("log_unit", log_unit),
+            time_unit=None if time_unit is None else unit_name(time_unit),
+        )
+
+    @property
+    def axis_unit(self) -> float | None:
+        """The unit in which logs are taken, or None when the laws are of t itself."""
+        return self.log_unit if self.scale == "log" else None
+
+    @property
+    def by_least_squares(self) -> bool:
+        return self.method == "least_squares"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The options in JSON's types."""
+        return asdict(replace(self, families=())) | {
+            "families": [family.name for family in self.families],
+            "sizes": list(self.sizes),
+            "points": None if self.points is None else list(self.points),
+            "cutoff": "none" if self.cutoff == math.inf else self.cutoff,
+        }
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Options":
+        """The options that `to_dict` described."""
+        read = {
+            "families": tuple(find_family(name) for name in stored["families"]),
+            "sizes": tuple(stored["sizes"]),
+            "points": None if stored["points"] is None else tuple(stored["points"]),
+            "cutoff": math.inf if stored["cutoff"] == "none" else stored["cutoff"],
+        }
+        return cls(**stored | read)

@@ -1,0 +1,113 @@
+"""What to try for one sample, given what it can support."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sojourn.errors import InputError
+from sojourn.fitting.density import estimate
+from sojourn.fitting.least_squares import target, target_rows
+from sojourn.fitting.models import Model
+from sojourn.fitting.options import MOST_COMPONENTS, Options
+from sojourn.fitting.points import Points, rows_at
+from sojourn.fitting.sample import Sample
+from sojourn.fitting.search import LEAST_VISITS
+from sojourn.fitting.table import Rows
+from sojourn.laws.families import EXPONENTIAL
+from sojourn.laws.family import Family
+
+
+def check_usable(sample: Sample, options: Options) -> None:
+    """Refuse a sample that no law, or not this method, can be fitted to."""
+    if not sample.n_ended:
+        raise InputError(
+            "no mean can be estimated: every visit is censored, so none shows how long one lasts"
+        )
+    if not (sample.timed.any() or (sample.times > sample.entry).any()):
+        raise InputError("no mean can be estimated: every visit has only an upper limit")
+    if (options.by_least_squares or options.criterion == "sse") and not sample.timed.any():
+        raise InputError(
+            "least squares and SSE need visits that ended at a recorded time, and there are none"
+        )
+    unit = options.axis_unit
+    if unit is not None and (short := sample.upper <= unit * (1 + 1e-12)).any():
+        raise InputError(
+            f'scale="log" fits positive laws to ln t, so every time must exceed {unit:g}, but '
+            f"{sample.counts[short].sum():g} do not (the least is {sample.upper.min():g}); give "
+            "the times in a smaller unit, such as seconds, or set log_unit (--log-unit) below them"
+        )
+
+
+@dataclass
+class Plan:
+    """The search for the continuous part of a sample, beside one set of point masses."""
+
+    sample: Sample
+    points: Points
+    #: The sample without the visits on the point masses, and its rows; None if no visit is left.
+    rest: Sample
+    rows: Rows | None = None
+    sizes: dict[Family, list[int]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    #: By family name and number of continuous components: the best model, or why there is none.
+    found: dict[tuple[str, int], Model | str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, sample: Sample, points: Points, options: Options) -> "Plan":
+        rest = sample.subset(~rows_at(sample, points)) if points else sample
+        plan = cls(sample, points, rest)
+        if options.by_least_squares:
+            rest = rest.subset(rest.timed)
+        if rest.n_ended:
+            plan.rows = (target_rows if options.by_least_squares else Rows.of)(
+                rest, options.axis_unit
+            )
+            plan._choose_sizes(rest, options)
+        return plan
+
+    def _choose_sizes(self, rest: Sample, options: Options) -> None:
+        asked = options.sizes or (_peaks(rest, options),)
+        visits, values = rest.n_ended, int(np.count_nonzero(~rest.running))
+        if rest.entry.any():
+            values = len(
+                set(zip(*np.compress(~rest.running, [rest.times, rest.upper], 1), strict=True))
+            )
+        # A size or family that was asked for by itself is tried on less evidence.
+        most = (
+            values // 2 if len(asked) == 1 else min(values // 2, int(visits / LEAST_VISITS + 1e-9))
+        )
+        if len(options.families) == 1 and values > 1:
+            most = max(most, 1)
+        for family in options.families:
+            limit = max(most, 0 if family.free[1] else 1)
+            self.sizes[family] = [k for k in asked if k <= limit]
+            for k in asked[len(self.sizes[family]) :]:
+                self.found[family.name, k] = f"too few visits: {visits:g} ended, on {values} values"
+        if any(self.sizes.values()):
+            return
+        few = f"Only {visits:g} ended visit{'' if visits == 1 else 's'}"
+        few += (
+            f", on {values} distinct value{'' if values == 1 else 's'}" if values < visits else ""
+        )
+        few += ", besides the point masses" if self.points else ""
+        if most:
+            self.sizes = {family: [most] for family in options.families}
+            self.notes.append(f"{few}: too few for {asked[0]} components, so the fit has {most}.")
+        else:
+            self.sizes = {EXPONENTIAL: [1]}
+            self.notes.append(
+                f"{few}: too few to show a shape, so the law is the simplest, an exponential, "
+                "and its mean is very uncertain."
+            )
+
+
+def _peaks(sample: Sample, options: Options) -> int:
+    """The number of peaks of the curve that least squares fits, or else of the KDE of ln t."""
+    times, counts = sample.tallies()
+    if options.by_least_squares:
+        density = target(sample, options.axis_unit)
+    elif (times > 0).any():
+        density = estimate(np.log(times[times > 0]), counts[times > 0])
+    else:
+        raise InputError('components="peaks" needs visits that ended at a recorded, positive time')
+    return min(density.peaks.size, MOST_COMPONENTS)

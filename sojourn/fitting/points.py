@@ -1,0 +1,92 @@
+"""Which recorded times are point masses, such as a repair booked at exactly 16 hours."""
+
+import numpy as np
+from scipy import special
+
+from sojourn.errors import InputError
+from sojourn.fitting.options import MOST_COMPONENTS, Options
+from sojourn.fitting.sample import Mask, Sample
+from sojourn.fitting.search import LEAST_VISITS
+from sojourn.laws.families import POINT
+from sojourn.laws.family import Array
+
+Points = tuple[float, ...]
+
+_MOST_POINTS = 5
+_NEIGHBOURS = 5
+
+
+def rows_at(sample: Sample, points: Points) -> Mask:
+    """The rows that ended at one of these times."""
+    near = np.abs(sample.times[:, None] - points) <= 1e-9 * np.array(points) + 0.499 * sample.step
+    return sample.timed & near.any(axis=1)
+
+
+def _heaps(values: Array, counts: Array, step: float) -> Points:
+    """Values tied far more often than their neighbours, which rounding alone cannot explain."""
+    total, found = counts.sum(), list[float]()
+    while len(found) < _MOST_POINTS and values.size > 1:
+        top = []
+        for i in np.flatnonzero(counts >= max(LEAST_VISITS, 0.02 * total)):
+            around = slice(max(i - _NEIGHBOURS, 0), i + _NEIGHBOURS + 1)
+            others, rest = counts[around].size - 1, counts[around].sum() - counts[i]
+            chance = special.betainc(counts[i], rest + 1, 1 / (others + 1))
+            beside = counts[np.abs(values - values[i]) < 1.5 * step].sum() - counts[i]
+            # If the next steps hold most other visits, this is just a sharp peak, coarsely rounded.
+            sharp = beside > 0.5 * (counts.sum() - counts[i])
+            if counts[i] * others >= 5 * rest and chance < 0.01 / values.size and not sharp:
+                top.append(i)
+        if not top:
+            break
+        i = max(top, key=counts.__getitem__)
+        found.append(float(values[i]))
+        values, counts = np.delete(values, i), np.delete(counts, i)
+    # A lone visit beside the heaps would have to be a component by itself.
+    return tuple(found) if counts.sum() >= 2 else ()
+
+
+def _all_values(sample: Sample, values: Array) -> Points:
+    """Every recorded time, if point masses there could have given the whole sample."""
+    others = ~sample.timed
+    inside = (values > sample.times[others, None]) & (values <= sample.upper[others, None])
+    return tuple(values.tolist()) if inside.any(axis=1).all() else ()
+
+
+def _given(sample: Sample, options: Options, values: Array) -> Points:
+    if options.families == (POINT,):
+        if values.size > MOST_COMPONENTS or not _all_values(sample, values):
+            raise InputError(
+                f'family "point" needs at most {MOST_COMPONENTS} distinct times, and no censored '
+                f"visit beyond them; there are {values.size}"
+            )
+        return _all_values(sample, values)
+    for value in options.points or ():
+        if not rows_at(sample, (value,)).any():
+            raise InputError(f"points includes {value:g}, but no visit ended at that time")
+    return options.points or ()
+
+
+def point_sets(sample: Sample, options: Options) -> list[Points]:
+    """The sets of point masses to try; the empty set stands for a continuous law.
+
+    With a recording step, probabilities and densities are comparable, and the sets compete. With
+    exact times a tie has no density, so a set that is found is the only one.
+    """
+    values, counts = sample.tallies()
+    if not values.size:
+        return [_given(sample, options, values)]
+    no_cell = not sample.step or options.by_least_squares or values.size == 1
+    needed = {0.0} if values[0] == 0 and no_cell else set()
+    base = tuple(sorted(needed.union(_given(sample, options, values))))
+    if options.points is not None or options.families == (POINT,) or counts.max() < LEAST_VISITS:
+        return [base]
+    fixed = len(options.sizes) == 1
+    discrete = values.size <= _MOST_POINTS and counts.min() >= 2 and counts.mean() >= LEAST_VISITS
+    by_curve = options.by_least_squares or options.criterion == "sse"
+    found: Points = ()
+    if discrete and (not fixed or options.sizes[0] >= values.size):
+        found = _all_values(sample, values)
+    if not (found or fixed or by_curve):
+        found = _heaps(values, counts, sample.step)
+    found = tuple(sorted(needed.union(found)))
+    return [base, found] if sample.step and found != base and not by_curve else [found]

@@ -1,0 +1,98 @@
+"""Changes to the models that a search found: mixing families, dropping and widening components."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from sojourn.fitting import starts
+from sojourn.fitting.least_squares import LEAST_WEIGHT, least_squares
+from sojourn.fitting.likelihood import Evaluation, log_likelihood
+from sojourn.fitting.models import Model, models_of, polish
+from sojourn.fitting.newton import climb, normalised
+from sojourn.fitting.plan import Plan
+from sojourn.fitting.table import Rows, Table
+from sojourn.laws.family import Family
+
+
+def _neighbours(model: Model, families: Sequence[Family]) -> Iterator[Model]:
+    """The model with one component changed to another family, like families side by side."""
+    moments = starts.to_moments(model.structure, model.theta)
+    for k, present in enumerate(model.structure):
+        for family in families:
+            if family == present:
+                continue
+            changed = [*model.structure[:k], family, *model.structure[k + 1 :]]
+            theta = model.theta.copy()
+            theta[:, k] = starts.to_theta((family,), moments[:, k : k + 1])[:, 0]
+            order = np.argsort([member.name for member in changed], kind="stable")
+            yield Model(tuple(changed[i] for i in order), theta[:, order])
+
+
+def _merit(model: Model) -> float:
+    """The objective less the number of parameters, as in AIC."""
+    return model.value - sum(len(family.parameters) for family in model.structure)
+
+
+def mix_families(
+    plans: Sequence[Plan], families: Sequence[Family], objective: Callable[..., Evaluation]
+) -> None:
+    """From each family's best fit, change one component's family at a time while that helps."""
+    walkers: list[tuple[Plan, Model]] = [
+        (plan, model)
+        for plan in plans
+        for (_, k), model in plan.found.items()
+        if k > 1 and isinstance(model, Model) and model.sound.all()
+    ]
+    while walkers:
+        for plan, model in walkers:
+            key = "mixed", len(model.structure)
+            best = plan.found.get(key)
+            if not isinstance(best, Model) or _merit(model) > _merit(best):
+                plan.found[key] = model
+        moves = [(i, move) for i, (_, m) in enumerate(walkers) for move in _neighbours(m, families)]
+        samples: list[Any] = [walkers[i][0].rows for i, _ in moves]
+        better: dict[int, Model] = {}
+        climbed = polish(samples, [move for _, move in moves], objective)
+        for (i, _), model in zip(moves, climbed, strict=True):
+            if model.sound.all() and _merit(model) > _merit(better.get(i, walkers[i][1])) + 1e-3:
+                better[i] = model
+        walkers = [(walkers[i][0], model) for i, model in better.items()]
+
+
+def drop_light_components(plans: Sequence[Plan]) -> None:
+    """Take components of near-zero weight out of least-squares models, and fit the rest again."""
+    while light := [
+        (plan, key, model, np.flatnonzero(model.theta[0] >= np.log(LEAST_WEIGHT)))
+        for plan in plans
+        for key, model in plan.found.items()
+        if isinstance(model, Model) and model.theta[0].min() < np.log(LEAST_WEIGHT)
+    ]:
+        samples: list[Any] = [plan.rows for plan, *_ in light]
+        fewer = [
+            Model(tuple(model.structure[k] for k in keep), normalised(model.theta[:, keep]))
+            for *_, model, keep in light
+        ]
+        for (plan, key, *_), model in zip(
+            light, polish(samples, fewer, least_squares), strict=True
+        ):
+            plan.found[key] = model
+
+
+def widened(rows: Rows, model: Model) -> Model:
+    """The model climbed again with each unsound component no narrower than the sound ones."""
+    table = Table([rows])
+    limits = np.repeat(table.limits, len(model.structure), axis=2)
+    spreads = model.theta[2, model.sound]
+    floor = spreads.min() if spreads.size else max(np.log(0.01 * rows.sd), limits[0, 2].max())
+    limits[0, 2, ~model.sound] = floor
+    ends = climb(
+        log_likelihood,
+        model.structure,
+        model.theta[..., None],
+        table,
+        np.zeros(1, int),
+        limits=limits,
+    )
+    (held,) = models_of(model.structure, ends)
+    return held._replace(sound=np.ones_like(held.sound))

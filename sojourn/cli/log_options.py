@@ -8,14 +8,12 @@ The decorator replaces the parameter `reader` by the options, and calls the comm
 `Reader` that holds what the user gave. The reader prints the notes of what it reads.
 """
 
-import functools
-import inspect
-from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from sojourn.cli.option_groups import Command, Group, flags, with_options
 from sojourn.cli.output import print_notes
 from sojourn.errors import InputError
 
@@ -24,7 +22,6 @@ if TYPE_CHECKING:
 
 __all__ = ["Files", "Reader", "reads_durations", "reads_either", "reads_log"]
 
-Command = Callable[..., None]
 Files = Annotated[
     list[str],
     typer.Argument(
@@ -34,9 +31,7 @@ Files = Annotated[
     ),
 ]
 
-# Each option: its type, the word that stands for its value, and its help.
-_Options = dict[str, tuple[Any, str | None, str]]
-_LOG: _Options = {
+_LOG: Group = {
     "unit": (list[str], "COL", 'Column of the unit; repeat for several; "" for none.'),
     "state": (str, "COL", "Column of the state."),
     "next_state": (str, "COL", "Column of the state entered next."),
@@ -55,14 +50,14 @@ _LOG: _Options = {
     "repeated_hour": (str, "WORD", "first or second, for times that clocks showed twice."),
     "max_states": (int, "N", "Refuse more distinct states than this (default 100)."),
 }
-_DURATIONS: _Options = {
+_DURATIONS: Group = {
     "column": (str, "COL", "Column of the durations."),
     "event": (str, "COL", "Column that is 1 where the duration ended."),
     "upper": (str, "COL", "Column of the upper ends of intervals."),
     "entry": (str, "COL", "Column of the ages at which observation began."),
     "weights": (str, "COL", "Column of counts."),
 }
-_FILE: _Options = {
+_FILE: Group = {
     "censored": (str, "COL", "Column that is 1 where the time was still running."),
     "time_unit": (str, "UNIT", "Of results and bare numbers: s, min, h (for logs), d, w or y."),
     "number_unit": (str, "UNIT", "Of bare numbers in the file, if not the time unit."),
@@ -73,10 +68,6 @@ _FILE: _Options = {
     "skip_bad": (bool, None, "Leave out and count bad rows instead of stopping."),
 }
 _PANELS = {"Reading a log": _LOG, "Reading durations": _DURATIONS, "Reading the file": _FILE}
-
-
-def _flags(names: Collection[str]) -> str:
-    return ", ".join("--" + name.replace("_", "-") for name in names)
 
 
 def _renaming(pairs: list[str]) -> dict[str, str]:
@@ -94,9 +85,9 @@ class Reader:
 
     options: dict[str, Any]
 
-    def _without(self, foreign: _Options, kind: str) -> dict[str, Any]:
+    def _without(self, foreign: Group, kind: str) -> dict[str, Any]:
         if misplaced := [name for name in self.options if name in foreign]:
-            raise InputError(f"{_flags(misplaced)} cannot be used with {kind}")
+            raise InputError(f"{flags(misplaced)} cannot be used with {kind}")
         return dict(self.options)
 
     def log(self, files: Any) -> "Log":
@@ -129,37 +120,9 @@ class Reader:
         return self.log(files) if self.is_log(files) else self.durations(files)
 
 
-def _parameter(name: str, kind: Any, metavar: str | None, text: str, panel: str) -> Any:
-    declared = typer.Option(
-        _flags([name]), metavar=metavar, help=text, rich_help_panel=panel, show_default=False
-    )
-    return inspect.Parameter(
-        name,
-        inspect.Parameter.KEYWORD_ONLY,
-        default=False if kind is bool else None,
-        annotation=Annotated[kind if kind is bool else kind | None, declared],
-    )
-
-
-def _with_options(command: Command, *groups: _Options) -> Command:
-    added = [
-        _parameter(name, *declared, panel)
-        for panel, group in _PANELS.items()
-        if group in groups
-        for name, declared in group.items()
-    ]
-
-    @functools.wraps(command)
-    def run(**arguments: Any) -> None:
-        values = {parameter.name: arguments.pop(parameter.name) for parameter in added}
-        given = {name: value for name, value in values.items() if value not in (None, [])}
-        command(**arguments, reader=Reader(given))
-
-    own = inspect.signature(command, eval_str=True).parameters.values()
-    parameters = [parameter for parameter in own if parameter.name != "reader"] + added
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return run
+def _with_options(command: Command, *groups: Group) -> Command:
+    panels = {panel: group for panel, group in _PANELS.items() if group in groups}
+    return with_options(command, "reader", panels, Reader)
 
 
 def reads_log(command: Command) -> Command:

@@ -220,7 +220,8 @@ class Fit:
             tuple(stored["remarks"]),
         )
 
-    def _headline(self) -> list[str]:
+    def headline(self) -> list[str]:
+        """Two lines for a person: the law, then its mean and scores."""
         unit, running = self.options.time_unit, self.sample.size - self.sample.n_ended
         return [
             f"{self.label}, fitted to {self.sample.size:,.0f} visit{'s' * (self.sample.size != 1)}"
@@ -235,10 +236,10 @@ class Fit:
             .reset_index()
             .to_string(index=False, float_format="{:.4g}".format, na_rep="")
         )
-        return "\n".join([*self._headline(), table, *(f"note: {note}" for note in self.notes)])
+        return "\n".join([*self.headline(), table, *(f"note: {note}" for note in self.notes)])
 
     def _repr_html_(self) -> str:
-        title, figures = map(escape, self._headline())
+        title, figures = map(escape, self.headline())
         table = self.summary().to_html(float_format="{:.4g}".format, na_rep="")
         notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
         return f"<p><strong>{title}</strong><br>{figures}</p>{table}<ul>{notes}</ul>"

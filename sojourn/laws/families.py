@@ -291,7 +291,8 @@ class Normal(Family):
         return params[1] ** 2
 
     def below(self, u: Array, spread: Array) -> Array:
-        return special.log_ndtr(np.expm1(u) / spread)
+        # An interval from zero is left-censored, so it takes in the negative times too.
+        return np.where(u > -np.inf, special.log_ndtr(np.expm1(u) / spread), -np.inf)
 
     def above(self, u: Array, spread: Array) -> Array:
         return special.log_ndtr(-np.expm1(u) / spread)

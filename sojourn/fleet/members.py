@@ -1,0 +1,122 @@
+"""The units of a log: their groups, their rows, and whether their visits have changed."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from sojourn.errors import InputError
+from sojourn.fleet.records import Record
+from sojourn.fleet.settings import digest
+from sojourn.fleet.shifts import starts_of
+from sojourn.logs import Log
+from sojourn.logs.log import VISIT_COLUMNS
+from sojourn.logs.notes import counted, listed, quoted
+
+#: The name of the whole fleet, where groups are keyed by name. No group's name is empty.
+WHOLE = ""
+_NO_GROUP = "(none)"
+# A visit still running may grow by this share of the unit's up or down time before a refit.
+_GROWTH = 0.1
+
+
+def _group_of_each(visits: pd.DataFrame, column: str) -> tuple[pd.Series, list[str]]:
+    known = visits[["unit"]].assign(group=visits[column]).dropna()
+    values = known["group"]
+    if values.dtype.kind == "f" and (values % 1 == 0).all():
+        values = values.astype("int64")
+    known = known.assign(group=values.astype(str).str.strip())
+    by_unit = known[known["group"] != ""].groupby("unit", observed=True)["group"]
+    groups, notes = by_unit.last().reindex(visits["unit"].unique()), []
+    if moved := by_unit.nunique().loc[lambda count: count > 1].index.tolist():
+        notes.append(
+            f"{counted(len(moved), 'unit')} had more than one {quoted(column)}; all the visits of "
+            f"each count in its latest ({listed(moved, 3)})."
+        )
+    if missing := groups.index[groups.isna()].tolist():
+        notes.append(
+            f"{counted(len(missing), 'unit')} with no {quoted(column)} put in the group "
+            f"{quoted(_NO_GROUP)} ({listed(missing, 3)})."
+        )
+    return groups.astype(object).fillna(_NO_GROUP), notes
+
+
+@dataclass(frozen=True, eq=False)
+class Members:
+    """A log in order of unit and start, with each unit's rows and group."""
+
+    log: Log
+    rows: dict[str, slice]
+    groups: dict[str, str]
+    notes: list[str]
+
+    @classmethod
+    def of(cls, log: Log, column: str | None) -> "Members":
+        if column is not None and (not isinstance(column, str) or column not in log.extra_columns):
+            others = listed(log.extra_columns) or "none"
+            raise InputError(f"group is {column!r}, but the log's other columns are: {others}")
+        visits = log.visits.astype({"unit": str})
+        visits = visits.sort_values(["unit", "start", "duration"], kind="stable")
+        log = replace(log, visits=visits)
+        owners, units = pd.factorize(visits["unit"])
+        ends = np.cumsum(np.bincount(owners)).tolist()
+        rows = dict(zip(units, map(slice, [0, *ends], ends), strict=False))
+        if column is None:
+            return cls(log, rows, dict.fromkeys(rows, WHOLE), [])
+        groups, notes = _group_of_each(log.visits, column)
+        return cls(log, rows, groups.to_dict(), notes)
+
+    @cached_property
+    def plain(self) -> pd.DataFrame:
+        """The visits without the user's other columns, which no worker needs."""
+        return self.log.visits[list(VISIT_COLUMNS)]
+
+    @cached_property
+    def logs(self) -> dict[str, Log]:
+        """The log of the whole fleet, and of each group."""
+        visits, logs = self.log.visits, {WHOLE: self.log}
+        if WHOLE not in self.groups.values():
+            for name, own in visits.groupby(visits["unit"].map(self.groups)):
+                logs[name] = replace(self.log, visits=own, notes=())
+        return logs
+
+    @property
+    def compared(self) -> list[str]:
+        """The groups that units are shrunk toward and tested against."""
+        return sorted(set(self.groups.values()))
+
+    @cached_property
+    def digests(self) -> dict[str, str]:
+        """A digest of each unit's visits, leaving out the length of a last one still running."""
+        visits, states = self.plain, pd.Index(self.log.states)
+        ended, duration = visits["ended"].to_numpy(bool), visits["duration"].to_numpy(float).copy()
+        last = np.array([rows.stop - 1 for rows in self.rows.values()])
+        duration[last[~ended[last]]] = 0.0
+        elapsed = np.nan_to_num(visits["elapsed"].to_numpy(float), nan=-1.0)
+        numbers = np.column_stack([duration, elapsed, ended, starts_of(visits)]).astype("<f8")
+        # States count by name, so that one new in another unit changes nothing here.
+        tags = np.array([*(digest(state) for state in states), ""], dtype="S16")
+        names = tags[np.column_stack([states.get_indexer(visits[c]) for c in VISIT_COLUMNS[1:3]])]
+        return {
+            unit: digest(numbers[rows].tobytes(), names[rows].tobytes())
+            for unit, rows in self.rows.items()
+        }
+
+    @cached_property
+    def _arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        visits = self.plain
+        return tuple(visits[name].to_numpy() for name in ("duration", "ended", "state"))
+
+    def growth(self, unit: str, record: Record) -> float:
+        """How much longer the unit's running visit is than when it was fitted."""
+        duration, ended, _ = (column[self.rows[unit].stop - 1] for column in self._arrays)
+        return 0.0 if ended else abs(duration - record.running)
+
+    def outgrown(self, unit: str, record: Record, ready: tuple[str, ...]) -> bool:
+        """Whether that is over a tenth of its time up (or down), and over the state's mean."""
+        if not (growth := self.growth(unit, record)):
+            return False
+        duration, _, state = (column[self.rows[unit]] for column in self._arrays)
+        up, own = np.isin(state, ready), record.laws.get(state[-1])
+        return growth > max(_GROWTH * duration[up == up[-1]].sum(), own.law.mean() if own else 0.0)

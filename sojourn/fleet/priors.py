@@ -1,0 +1,188 @@
+"""How far units stray from their fleet, estimated from all of them (empirical Bayes).
+
+A unit's law in a state is a Dirichlet process of strength κ around the fleet's law with time
+stretched by a scale s. Its transition row is Dirichlet(κ p) around the fleet's row p. Each unit has
+its own s and κ, from a distribution on a grid that is fitted by marginal likelihood.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from sojourn.fleet.lifetable import edges_for, life_table, log_evidence
+from sojourn.fleet.pseudo import pseudo_visits, survival_when_scaled
+from sojourn.laws import Mixture
+from sojourn.laws.family import Array
+from sojourn.laws.stored import mixture_from_dict
+from sojourn.study.lifetimes import Lifetimes
+
+STRENGTHS = 2.0 ** np.arange(1, 13)
+# ln s from −3 to 3, in steps that grow from 0.015 near s = 1.
+LOG_SCALES = 3 * np.sinh(np.linspace(-3.6, 3.6, 41)) / np.sinh(3.6)
+SCALE_CELLS = np.gradient(LOG_SCALES)
+# The chance that a unit follows no pattern of the fleet's. It lets one odd unit in a uniform
+# fleet keep its own law, where a single strength for all would hide it.
+_ODD = 0.01
+# The distribution is settled long before this many units.
+_MOST_UNITS = 2000
+
+
+def _bells(grid: Array, centres: Array, widths: list[float], odd: Array) -> Array:
+    """Normal distributions on a grid, each mixed with a little of `odd`, as (bells, grid)."""
+    borders = np.concatenate([[-np.inf], (grid[1:] + grid[:-1]) / 2, [np.inf]])
+    scores = (borders - centres[:, None, None]) / np.array(widths)[:, None]
+    return (1 - _ODD) * np.diff(special.ndtr(scores)).reshape(
+        -1, len(grid)
+    ) + _ODD * odd / odd.sum()
+
+
+def _strength_bells() -> Array:
+    grid = np.log2(STRENGTHS)
+    return _bells(grid, grid, [0.5, 1.5], np.ones(len(grid)))
+
+
+def _scale_bells() -> Array:
+    odd = SCALE_CELLS * np.exp(-(LOG_SCALES**2) / 2)
+    # The fleet's law is weighted by visits, so the typical unit lies off it by up to about τ².
+    return np.concatenate(
+        [
+            _bells(LOG_SCALES, np.linspace(-0.5, 1.0, 7) * width**2, [width], odd)
+            for width in np.geomspace(0.01, 1.3, 18)
+        ]
+    )
+
+
+def _fitted(evidence: Array, scale_bells: Array) -> Array:
+    """The distribution of (s, κ): the candidates averaged by their marginal likelihood."""
+    strength_bells = _strength_bells()
+    likelihood = np.exp(evidence - evidence.max(axis=(1, 2), keepdims=True))
+    support = np.log(scale_bells @ likelihood @ strength_bells.T).sum(axis=0)
+    return scale_bells.T @ special.softmax(support) @ strength_bells
+
+
+def _thinned(size: int) -> slice:
+    return slice(None, None, max(-(-size // _MOST_UNITS), 1))
+
+
+def _others(visits: Array) -> float:
+    """How many visits the fleet holds besides a typical unit's own."""
+    return max(float(visits.sum() - visits @ visits / max(visits.sum(), 1)), 1.0)
+
+
+@dataclass(frozen=True)
+class Belief:
+    """A unit's posterior `chances` of (s, κ), as (scales, strengths), after its `visits`."""
+
+    chances: Array
+    strengths: Array
+    visits: float
+
+    @classmethod
+    def of(cls, prior: Array, evidence: Array, others: float, visits: float) -> "Belief":
+        """The fleet's law is itself an estimate, so it never counts for more than its visits."""
+        chances = special.softmax(np.log(prior) + evidence)
+        return cls(chances, 1 / (1 / STRENGTHS + 1 / others), max(visits, 1.0))
+
+    @cached_property
+    def _lent(self) -> Array:
+        return self.chances * self.strengths / (self.strengths + self.visits)
+
+    @property
+    def strength(self) -> float:
+        """The κ at which the fleet's share κ / (κ + n) equals its posterior mean."""
+        return float(self.visits * self._lent.sum() / (1 - self._lent.sum()))
+
+    @property
+    def scale(self) -> float:
+        """The geometric mean of s, weighted by the fleet's share."""
+        return float(np.exp(LOG_SCALES @ self._lent.sum(axis=1) / self._lent.sum()))
+
+    def draw(self, size: int, rng: np.random.Generator) -> tuple[np.ndarray, Array]:
+        """Draws of the position of s in its grid, and of κ."""
+        cells = rng.choice(self.chances.size, size, p=self.chances.ravel())
+        return cells // len(self.strengths), self.strengths[cells % len(self.strengths)]
+
+
+@dataclass(frozen=True, eq=False)
+class LawPrior:
+    """A state's law in the fleet, and the distribution of (s, κ) among its units."""
+
+    law: Mixture
+    step: float
+    edges: Array
+    #: The pseudo-visits that stand for the law's continuous part.
+    times: Array
+    weights: Array
+    chances: Array
+    others: float
+
+    @classmethod
+    def of(cls, law: Mixture, step: float, lives: Lifetimes, owners: np.ndarray) -> "LawPrior":
+        """From the state's visits, and the number of the unit that made each."""
+        edges, owners = edges_for(law, step), np.unique(owners, return_inverse=True)[1]
+        table = life_table(lives, edges, owners)
+        survival = survival_when_scaled(law, edges, np.exp(LOG_SCALES))
+        evidence = log_evidence(table[:, _thinned(table.shape[1])], survival, STRENGTHS)
+        others = _others(np.bincount(owners, ~lives.censored).astype(float))
+        chances = _fitted(evidence, _scale_bells())
+        return cls(law, step, edges, *pseudo_visits(law, step), chances, others)
+
+    @cached_property
+    def _survival(self) -> Array:
+        return survival_when_scaled(self.law, self.edges, np.exp(LOG_SCALES))
+
+    def belief(self, lives: Lifetimes) -> Belief:
+        """The posterior for a unit with these visits."""
+        (evidence,) = log_evidence(life_table(lives, self.edges), self._survival, STRENGTHS)
+        return Belief.of(self.chances, evidence, self.others, np.count_nonzero(~lives.censored))
+
+    def to_dict(self) -> dict[str, Any]:
+        arrays = {k: getattr(self, k).tolist() for k in ("edges", "times", "weights", "chances")}
+        return {"law": self.law.to_dict(), "step": self.step, "others": self.others} | arrays
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "LawPrior":
+        arrays = (np.array(stored[k], float) for k in ("edges", "times", "weights", "chances"))
+        edges, times, weights, chances = arrays
+        law = mixture_from_dict(stored["law"])
+        return cls(law, stored["step"], edges, times, weights, chances, stored["others"])
+
+
+def _row_evidence(counts: Array, row: Array) -> Array:
+    """The Dirichlet-multinomial log-likelihood of each unit's counts, as (units, 1, strengths)."""
+    prior = np.outer(STRENGTHS, row[row > 0])
+    known = counts[:, None, row > 0]
+    rising = (special.gammaln(prior + known) - special.gammaln(prior)).sum(axis=2)
+    whole = special.gammaln(STRENGTHS + known.sum(axis=2)) - special.gammaln(STRENGTHS)
+    return (rising - whole)[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class RowPrior:
+    """A state's transition row in the fleet, and the distribution of κ among its units."""
+
+    row: Array
+    chances: Array
+    others: float
+
+    @classmethod
+    def of(cls, counts: Array) -> "RowPrior":
+        """From each unit's counts of moves out of the state, as (units, states)."""
+        row = counts.sum(axis=0) / max(counts.sum(), 1)
+        evidence = _row_evidence(counts[_thinned(len(counts))], row)
+        return cls(row, _fitted(evidence, np.ones((1, 1))), _others(counts.sum(axis=1)))
+
+    def belief(self, counts: Array) -> Belief:
+        """The posterior for a unit with these counts."""
+        (evidence,) = _row_evidence(counts[None], self.row)
+        return Belief.of(self.chances, evidence, self.others, counts.sum())
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"row": self.row.tolist(), "chances": self.chances.tolist(), "others": self.others}
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "RowPrior":
+        return cls(np.array(stored["row"]), np.array(stored["chances"]), stored["others"])

@@ -1,0 +1,106 @@
+"""A law as a fixed set of weighted pseudo-visits, and a law moved along the axis of time."""
+
+import numpy as np
+from scipy import optimize, special
+
+from sojourn.laws import Component, LogTimeMixture, Mixture
+from sojourn.laws.families import POINT
+from sojourn.laws.family import Array
+
+_SCORES = np.array([-3.0, -1.5, 0.0, 1.5, 3.0])
+_REACH = 5.0
+
+
+def rebuilt(law: Mixture, weights: Array, components: list[Component]) -> Mixture:
+    """A law of the same kind as `law`, with other weights and components."""
+    if isinstance(law, LogTimeMixture):
+        return LogTimeMixture(weights, components, cutoff=law.cutoff, log_unit=law.log_unit)
+    return Mixture(weights, components)
+
+
+def continuous(law: Mixture) -> np.ndarray:
+    """Which components are not point masses."""
+    return np.array([part.declaration != POINT for part in law.components])
+
+
+def pseudo_visits(law: Mixture, step: float) -> tuple[Array, Array]:
+    """Times and weights that integrate the law's continuous part; the weights sum to its share.
+
+    The axis is cut at quantiles of every component, so that narrow ones are resolved, and each
+    piece gets a Gauss rule in the normal score of the whole law.
+    """
+    smooth = continuous(law) & (law.shares > 0)
+    if not smooth.any():
+        return np.empty(0), np.empty(0)
+    parts = [part for part, keep in zip(law.components, smooth, strict=True) if keep]
+    rest = rebuilt(law, law.weights[smooth] / law.weights[smooth].sum(), parts)
+    knots = np.concatenate([part.ppf(special.ndtr(_SCORES)) for part in rest.parts])
+    cuts = special.ndtri(rest.cdf(knots)).clip(-_REACH, _REACH)
+    cuts = np.unique(np.round(np.append(cuts, np.linspace(-_REACH, _REACH, 11)), 3))
+    # Rounding to a coarse step merges nodes, and takes more of them to get each cell's share.
+    coarse = step > 0.2 * min(np.diff(part.ppf([0.16, 0.84]))[0] / 2 for part in rest.parts)
+    nodes, rule = np.polynomial.legendre.leggauss(12 if coarse else 2)
+    half = np.diff(cuts)[:, None] / 2
+    scores = cuts[:-1, None] + half * (1 + nodes)
+    weights = (half * rule * np.exp(-(scores**2) / 2)).ravel()
+    times = rest.ppf(special.ndtr(scores.ravel()))
+    # A normal component reaches below zero, where no visit can be.
+    times, weights = times[times > 0], weights[times > 0]
+    return times, weights * law.shares[smooth].sum() / weights.sum()
+
+
+def survival_when_scaled(law: Mixture, times: Array, scales: Array) -> Array:
+    """P(T > t) as (scales, times) when all visits but the point masses are so many times as long."""
+    total = np.zeros((len(scales), len(times)))
+    for share, part, smooth in zip(law.shares, law.parts, continuous(law), strict=True):
+        total += share * part.sf(times / scales[:, None] if smooth else times)
+    return total
+
+
+def log_form(law: Mixture) -> Array:
+    """The components' locations and spreads in ln t, as (2, components); zeros for point masses."""
+    return np.array(
+        [
+            (0.0, 0.0) if c.declaration == POINT else c.declaration.to_log(*c.params.values())
+            for c in law.components
+        ],
+        dtype=float,
+    ).T
+
+
+def reshaped(law: Mixture, locations: Array, spreads: Array, weights: Array) -> Mixture:
+    """The law's families at other locations, spreads and weights. Point masses stay in place."""
+    components = [
+        c
+        if c.declaration == POINT
+        else Component(c.declaration, tuple(map(float, c.declaration.from_log(m, s))))
+        for c, m, s in zip(law.components, locations, spreads, strict=True)
+    ]
+    return rebuilt(law, weights / weights.sum(), components)
+
+
+def with_mean(law: Mixture, mean: float) -> Mixture:
+    """The law with its locations moved, at the least cost in likelihood, to give this mean.
+
+    Moving component k by δ changes the mean by w m δ and costs w δ² / 2s², so δ ∝ m s²: the long,
+    wide components move, and the rest hardly do. A mean out of reach is approached.
+    """
+    locations, spreads = log_form(law)
+    means = np.array([part.mean() for part in law.parts])
+    # No component is moved far on the strength of a negligible share of the mean.
+    pull = means * spreads**2 * np.minimum(50 * law.shares * means / law.mean(), 1.0)
+    if not (np.isfinite(pull).all() and pull.max() > 0):
+        return law
+    reach = 0.5 if isinstance(law, LogTimeMixture) else 3.0
+
+    def moved(amount: float) -> Mixture:
+        shifts = reach * np.tanh(np.sinh(amount) * pull / pull.max())
+        return reshaped(law, locations + shifts, spreads, law.weights)
+
+    def excess(amount: float) -> float:
+        return moved(amount).mean() - mean
+
+    far = -8.0 if law.mean() > mean else 8.0
+    if excess(0.0) * excess(far) >= 0:
+        return min(law, moved(far), key=lambda option: abs(option.mean() - mean))
+    return moved(optimize.brentq(excess, 0.0, far, xtol=1e-12))

@@ -1,0 +1,143 @@
+"""The SQLite file that carries fits from one run to the next. Reading it runs no code from it."""
+
+import errno
+import json
+import os
+import sqlite3
+import zlib
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from sojourn.errors import InputError
+from sojourn.fleet.records import Record
+from sojourn.fleet.reference import Reference
+
+_APPLICATION = int.from_bytes(b"SJRN", "big")
+_VERSION = 1
+_READERS: dict[str, Callable[[Any], Any]] = {
+    "fleets": Reference.from_dict,
+    "units": Record.from_dict,
+}
+
+
+class Store:
+    """Fleet-level fits and unit records by name, each with a digest of what it was made from.
+
+    The file is locked from opening to closing, and checked in full before anything is written.
+    With no path, nothing is kept.
+    """
+
+    def __init__(self, path: str | os.PathLike[str] | None) -> None:
+        self.fleets: dict[str, tuple[str, Reference]] = {}
+        self.units: dict[str, tuple[str, Record]] = {}
+        self._db: sqlite3.Connection | None = None
+        if path is None:
+            return
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"store is {path!r}; give the path of a file")
+        self._name, target = os.fspath(path), Path(path).absolute()
+        if target.exists() and not target.is_file():
+            raise InputError(f"the store {self._name!r} is not a regular file; name a file")
+        if not target.parent.is_dir():
+            raise InputError(f"the store {self._name} cannot be made: its folder does not exist")
+        try:
+            with self._explained():
+                self._db = sqlite3.connect(target, timeout=0.5, isolation_level=None)
+                self._open(self._db)
+        except BaseException:
+            self.close()
+            raise
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
+                raise InputError(
+                    f"the store {self._name} is in use by another run; wait for it to end, or "
+                    "name another store"
+                ) from error
+            if code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
+                raise OSError(
+                    errno.ENOSPC if code == sqlite3.SQLITE_FULL else errno.EIO,
+                    f"cannot write the store {self._name} ({error}); is the disk full? What was "
+                    "committed is kept, and the next run resumes from there",
+                ) from error
+            if code in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_PERM):
+                raise InputError(f"cannot write the store {self._name}: {error}") from error
+            raise self._damaged(error) from error
+
+    def _damaged(self, cause: object) -> InputError:
+        return InputError(
+            f"{self._name} is damaged, or is not a fleet store ({cause}). It was left as it is; "
+            "move it away to start a new one"
+        )
+
+    def _open(self, db: sqlite3.Connection) -> None:
+        # In this mode the lock outlasts each commit, and goes only with the connection.
+        db.execute("PRAGMA locking_mode = EXCLUSIVE")
+        db.execute("PRAGMA synchronous = FULL")
+        db.execute("BEGIN EXCLUSIVE")
+        application, version, tables = (
+            db.execute(query).fetchone()[0]
+            for query in (
+                "PRAGMA application_id",
+                "PRAGMA user_version",
+                "SELECT count(*) FROM sqlite_master",
+            )
+        )
+        if not (application or version or tables):
+            db.execute(f"PRAGMA application_id = {_APPLICATION}")
+            db.execute(f"PRAGMA user_version = {_VERSION}")
+            for table in _READERS:
+                db.execute(
+                    f"CREATE TABLE {table} "
+                    "(name TEXT PRIMARY KEY, digest TEXT NOT NULL, data BLOB NOT NULL)"
+                )
+        elif application != _APPLICATION:
+            raise self._damaged("it is another program's database")
+        elif version > _VERSION:
+            raise InputError(
+                f"the store {self._name} has format version {version}, from a newer Sojourn than "
+                f"this one, which reads up to version {_VERSION}; upgrade Sojourn"
+            )
+        elif version != _VERSION:
+            raise self._damaged(f"its format version is {version}")
+        elif (verdict := db.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
+            raise self._damaged(verdict)
+        self.fleets, self.units = self._read(db, "fleets"), self._read(db, "units")
+        db.execute("COMMIT")
+
+    def _read(self, db: sqlite3.Connection, table: str) -> dict[str, tuple[str, Any]]:
+        entries = {}
+        for name, key, data in db.execute(f"SELECT name, digest, data FROM {table}").fetchall():
+            try:
+                entries[name] = key, _READERS[table](json.loads(zlib.decompress(data)))
+            except InputError as error:
+                raise InputError(f"the store {self._name} cannot be loaded: {error}") from error
+            except (zlib.error, ValueError, LookupError, TypeError, AttributeError) as error:
+                raise self._damaged(f"the entry {name!r} of {table}: {error!r}") from error
+        return entries
+
+    def commit(self, table: str, entries: Mapping[str, tuple[str, Any]]) -> None:
+        """Keep "fleets" or "units": all of the entries, or none."""
+        if self._db is not None and entries:
+            rows = [
+                (name, key, zlib.compress(json.dumps(value.to_dict()).encode(), 1))
+                for name, (key, value) in entries.items()
+            ]
+            with self._explained():
+                self._db.execute("BEGIN")
+                self._db.executemany(f"INSERT OR REPLACE INTO {table} VALUES (?, ?, ?)", rows)
+                self._db.execute("COMMIT")
+        getattr(self, table).update(entries)
+
+    def close(self) -> None:
+        """Drop what was not committed, and release the file."""
+        if self._db is not None:
+            self._db.close()
+            self._db = None

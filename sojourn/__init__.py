@@ -6,37 +6,66 @@ Names are imported on first use, so that the command line starts without SciPy o
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from sojourn.errors import InputError, SojournWarning
+from sojourn.errors import InputError
+
+if TYPE_CHECKING:
+    from sojourn import examples
+    from sojourn.fitting import Fit, fit, fit_many, kde
+    from sojourn.fitting.estimator import MixtureEstimator
+    from sojourn.fleet import Fleet, fit_fleet
+    from sojourn.laws import Family, LogTimeMixture, Mixture, law, register_family
+    from sojourn.logs import Log, read_log
+    from sojourn.report import plots
+    from sojourn.study import Study, analyze, load, markov_test
+    from sojourn.study.compare import compare_families
 
 __version__ = "0.1.0"
 
-_HOMES = {
-    "Family": "laws",
-    "LogTimeMixture": "laws",
-    "Mixture": "laws",
-    "law": "laws",
-    "register_family": "laws",
-    "Fit": "fitting",
-    "fit": "fitting",
-    "fit_many": "fitting",
-    "kde": "fitting",
-    "MixtureEstimator": "fitting.estimator",
-    "Log": "logs",
-    "read_log": "logs",
-    "Study": "study",
-    "analyze": "study",
-    "compare_families": "study",
-    "load": "study",
-    "markov_test": "study",
-    "Fleet": "fleet",
-    "fit_fleet": "fleet",
+__all__ = [
+    "Family",
+    "Fit",
+    "Fleet",
+    "InputError",
+    "Log",
+    "LogTimeMixture",
+    "Mixture",
+    "MixtureEstimator",
+    "Study",
+    "analyze",
+    "compare_families",
+    "examples",
+    "fit",
+    "fit_fleet",
+    "fit_many",
+    "kde",
+    "law",
+    "load",
+    "markov_test",
+    "plots",
+    "read_log",
+    "register_family",
+]
+
+_NAMES = {
+    "laws": ("Family", "LogTimeMixture", "Mixture", "law", "register_family"),
+    "fitting": ("Fit", "fit", "fit_many", "kde"),
+    "fitting.estimator": ("MixtureEstimator",),
+    "logs": ("Log", "read_log"),
+    "study": ("Study", "analyze", "load", "markov_test"),
+    "study.compare": ("compare_families",),
+    "fleet": ("Fleet", "fit_fleet"),
 }
-_MODULES = ("examples", "plots")
+_MODULES = {"examples": "examples", "plots": "report.plots"}
 
 
 def __getattr__(name: str) -> Any:
     if name in _MODULES:
-        return import_module(f"sojourn.{name}")
-    if name in _HOMES:
-        return getattr(import_module(f"sojourn.{_HOMES[name]}"), name)
+        return import_module(f"sojourn.{_MODULES[name]}")
+    for home, names in _NAMES.items():
+        if name in names:
+            return getattr(import_module(f"sojourn.{home}"), name)
     raise AttributeError(f"module 'sojourn' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

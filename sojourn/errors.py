@@ -1,9 +1,5 @@
-"""The errors and warnings that Sojourn raises."""
+"""The error that Sojourn raises. What only needs care is listed in a result's `notes`."""
 
 
 class InputError(ValueError):
     """The data or an option cannot be used. The message names the cause and the place."""
-
-
-class SojournWarning(UserWarning):
-    """A result was returned, but it needs care. Results also carry these as `notes`."""

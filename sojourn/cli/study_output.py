@@ -1,0 +1,185 @@
+"""A study printed for a person, or gathered into one JSON object."""
+
+import shutil
+import textwrap
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from sojourn.cli.output import print_table, say
+from sojourn.logs.notes import counted, quoted
+from sojourn.study import Study
+from sojourn.study.display import percent, readiness_line, size_line, state_rows
+from sojourn.study.findings import dependence_verdict, exponential_verdict
+from sojourn.study.significance import p_text
+from sojourn.units import readable
+
+_LEVEL = 0.95
+_WIDTH = 80
+_MOST_EXPLANATIONS = 10
+
+
+@dataclass(frozen=True)
+class Results:
+    """What the command shows of a study. A part that is None was not asked for or has no value."""
+
+    study: Study
+    summary: pd.DataFrame
+    components: pd.DataFrame
+    dependence: pd.DataFrame
+    exponential: pd.DataFrame | None
+    explanations: pd.DataFrame | None
+    interval: tuple[float, float] | None
+
+    @classmethod
+    def of(cls, study: Study, *, gof: bool, explain: bool) -> "Results":
+        answered = study.why_no_readiness is None
+        components = study.components()
+        if answered:
+            components = components.merge(study.sensitivity(by="component"), how="left")
+        return cls(
+            study,
+            study.summary(gof=gof),
+            components,
+            study.dependence(),
+            study.exponential_check() if gof else None,
+            study.explain() if explain else None,
+            study.readiness_interval(_LEVEL) if answered else None,
+        )
+
+    @property
+    def other_notes(self) -> list[str]:
+        """The study's notes, less those that `print_results` says."""
+        said = {self.study.markov.verdict, dependence_verdict(self.dependence)}
+        return [note for note in self.study.notes if note not in said]
+
+
+def _records(table: pd.DataFrame | None) -> list[dict[str, Any]] | None:
+    if table is None:
+        return None
+    table = table.reset_index(drop=table.index.name is None)
+    return table.astype(object).where(table.notna(), None).to_dict("records")
+
+
+def as_object(results: Results) -> dict[str, Any]:
+    """Everything that is printed, with the laws' parameters and all the notes."""
+    study = results.study
+    return {
+        "readiness": study.readiness if results.interval else None,
+        "readiness_interval": results.interval,
+        "observed_readiness": study.observed_readiness if study.ready else None,
+        "ready": study.ready,
+        "time_unit": study.log.time_unit,
+        "by": study.by,
+        "units": len(study.log.units),
+        "visits": len(study.log.visits),
+        "transitions": study.transitions.to_numpy().sum(),
+        "states": results.summary.to_dict("index"),
+        "transition_counts": study.transitions.to_dict("index"),
+        "transition_probabilities": study.probabilities.to_dict("index"),
+        "laws": [
+            {"state": state, "to": to, **fit.law.to_dict()}
+            for key, fit in study.fits.items()
+            for state, to in [key if isinstance(key, tuple) else (key, None)]
+        ],
+        "components": _records(results.components),
+        "markov": study.markov.to_dict(),
+        "dependence": _records(results.dependence),
+        "exponential": _records(results.exponential),
+        "explanations": _records(results.explanations),
+        "notes": [*study.log.notes, *study.notes],
+    }
+
+
+def _paragraph(text: str, *, lead: str = "", bold: bool = False) -> None:
+    width = min(shutil.get_terminal_size().columns, _WIDTH) - 1
+    indents = {"initial_indent": lead, "subsequent_indent": " " * len(lead)}
+    say("\n".join(textwrap.wrap(text, width, break_on_hyphens=False, **indents)), bold=bold)
+
+
+def _heading(text: str) -> None:
+    say()
+    say(text, bold=True)
+
+
+def _place(row: Any) -> str:
+    to = getattr(row, "to", None)
+    return row.state if pd.isna(to) else f"{row.state} > {to}"
+
+
+def _print_states(results: Results) -> None:
+    study = results.study
+    rows = state_rows(results.summary, study.log.time_unit)
+    _heading("States")
+    print_table(list(rows.columns), rows.to_numpy().tolist(), left=2)
+    law = "; law, KS: of one law for all the visits" * (study.by == "transition")
+    _paragraph(
+        f"{'*: ready; ' * bool(study.ready)}mean: fitted; observed: mean of the visits; "
+        f"KS: distance of the law from the visits; time: share in the long run{law}."
+    )
+
+
+def _print_components(results: Results) -> None:
+    study, unit = results.study, results.study.log.time_unit
+    if results.components.empty:
+        return
+    header = ["state", "no.", "visits", "typical", "mean", "time"]
+    rows = []
+    for row in results.components.itertuples():
+        times = [readable(row.median, unit), readable(row.mean, unit), percent(row.time_share)]
+        place = _place(row) if row.component == 1 else ""
+        rows.append([place, str(row.component), f"{row.share:.1%}", *times])
+        if results.interval:
+            rows[-1].append("" if row.state in study.ready else percent(row.removed))
+    _heading("Components: the kinds of visit within each state")
+    print_table(header + ["readiness without"] * bool(results.interval), rows)
+
+
+def _print_explanations(table: pd.DataFrame) -> None:
+    _heading("What goes with the components")
+    found = table[table["significant"]]
+    for row in found.head(_MOST_EXPLANATIONS).itertuples():
+        _paragraph(
+            f"{_place(row)}, by {row.column} (explains {row.effect:.0%}, "
+            f"{p_text(row.corrected_pvalue)}): {row.finding}.",
+            lead="- ",
+        )
+    _paragraph(
+        f"{len(found)} of {counted(table['pvalue'].count(), 'test')} found a link, after "
+        f"correcting for their number; {table['pvalue'].isna().sum()} more could not be made. "
+        "--json lists them all."
+    )
+
+
+def _print_readiness(results: Results) -> None:
+    study = results.study
+    say()
+    _paragraph(readiness_line(study), bold=True)
+    if not results.interval:
+        return
+    low, high = map(percent, results.interval)
+    _paragraph(f"{_LEVEL:.0%} interval {low} to {high}, from resampling {study.resampled}.")
+    costs = results.components[results.components["gain"] > 0]
+    if not costs.empty:
+        top = next(costs.nlargest(1, "gain").itertuples())
+        _paragraph(
+            f"The costliest kind of visit is {quoted(_place(top))} no. {top.component}, typically "
+            f"{readable(top.median, study.log.time_unit)}. Halving it would give "
+            f"{percent(top.halved)}, and removing it {percent(top.removed)}."
+        )
+
+
+def print_results(results: Results) -> None:
+    """The states, their components, the checks and, last of all, the answer."""
+    say(size_line(results.study))
+    _print_states(results)
+    _print_components(results)
+    if results.explanations is not None:
+        _print_explanations(results.explanations)
+    _heading("Checks")
+    _paragraph(results.study.markov.verdict, lead="- ")
+    _paragraph(dependence_verdict(results.dependence), lead="- ")
+    if results.exponential is not None:
+        _paragraph(exponential_verdict(results.exponential), lead="- ")
+    _print_readiness(results)

@@ -1,0 +1,1 @@
+"""Plots, and the HTML report. `sojourn.plots` is the module `plots` here."""

@@ -1,1 +1,10 @@
 """Plots, and the HTML report. `sojourn.plots` is the module `plots` here."""
+
+from sojourn.report.files import (
+    write_fleet_folder,
+    write_fleet_report,
+    write_study_folder,
+    write_study_report,
+)
+
+__all__ = ["write_fleet_folder", "write_fleet_report", "write_study_folder", "write_study_report"]

@@ -1,0 +1,27 @@
+"""Plots of fits, processes and fleets. Each takes `ax=None`, and returns the `Axes` it drew on."""
+
+from sojourn.report.densities import density, families
+from sojourn.report.diagnostics import hazard, qq, survival, weibull
+from sojourn.report.forecasts import availability, probabilities, reliability
+from sojourn.report.graph import transition_graph
+from sojourn.report.ranking import readiness
+from sojourn.report.selection import criteria, peaks
+from sojourn.report.states import shares, transition_matrix
+
+__all__ = [
+    "availability",
+    "criteria",
+    "density",
+    "families",
+    "hazard",
+    "peaks",
+    "probabilities",
+    "qq",
+    "readiness",
+    "reliability",
+    "shares",
+    "survival",
+    "transition_graph",
+    "transition_matrix",
+    "weibull",
+]

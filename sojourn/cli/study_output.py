@@ -11,7 +11,7 @@ from sojourn.cli.output import print_table, say
 from sojourn.logs.notes import counted, quoted
 from sojourn.study import Study
 from sojourn.study.display import percent, readiness_line, size_line, state_rows
-from sojourn.study.findings import dependence_verdict, exponential_verdict
+from sojourn.study.findings import dependence_verdict, exponential_verdict, readiness_doubt
 from sojourn.study.significance import p_text
 from sojourn.units import readable
 
@@ -49,9 +49,15 @@ class Results:
         )
 
     @property
+    def doubt(self) -> str | None:
+        """The warning that belongs beside the readiness, if any."""
+        return readiness_doubt(self.study) if self.interval else None
+
+    @property
     def other_notes(self) -> list[str]:
         """The study's notes, less those that `print_results` says."""
         said = {self.study.markov.verdict, dependence_verdict(self.dependence)}
+        said.add(self.doubt or "")
         return [note for note in self.study.notes if note not in said]
 
 
@@ -160,6 +166,8 @@ def _print_readiness(results: Results) -> None:
         return
     low, high = map(percent, results.interval)
     _paragraph(f"{_LEVEL:.0%} interval {low} to {high}, from resampling {study.resampled}.")
+    if results.doubt:
+        _paragraph(results.doubt)
     costs = results.components[results.components["gain"] > 0]
     if not costs.empty:
         top = next(costs.nlargest(1, "gain").itertuples())

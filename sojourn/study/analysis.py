@@ -15,6 +15,7 @@ from sojourn.logs import Log, read_log
 from sojourn.logs.notes import counted, listed, quoted
 from sojourn.study.findings import findings
 from sojourn.study.lifetimes import Lifetimes
+from sojourn.study.means import keep_the_mean
 from sojourn.study.study import Study, known_states
 from sojourn.units import readable, seconds_in
 
@@ -64,11 +65,12 @@ def fit_state(
     if isinstance(fit, InputError):
         result.notes.append(f"No law is fitted: {fit}.")
         return result
-    result.fits[state] = fit
+    result.fits[state] = fit = keep_the_mean(fit)
     if by == "transition" and visits["next_state"].notna().any():
         went = visits["next_state"].to_numpy(object, na_value=None)
         ways = fit_destinations(times, went, **data, options=options, fallback=fit)
-        result.fits |= {(state, to): own for to, own in ways.fits.items()}
+        for to, own in ways.fits.items():
+            result.fits[state, to] = own if own is fit else keep_the_mean(own)
         result.chances = ways.probabilities
         result.notes += ways.notes
     return result
@@ -129,6 +131,7 @@ def analyze(
     resolution, **options
         As in `sojourn.fit`, for every state, with times in the log's unit. Laws of log time are
         of ln(seconds) unless `log_unit` is given, and leave out visits no longer than that unit.
+        Unless a `criterion` is named, a law that keeps the state's observed mean is preferred.
     rng
         Accepted as `fit` accepts it. The study is the same whatever it is.
     """

@@ -77,14 +77,21 @@ def _graph(study: "Study", summary: pd.DataFrame) -> Iterator[str]:
 def _readiness(study: "Study") -> Iterator[str]:
     if reason := study.why_no_readiness:
         yield f"There is no readiness: {reason}."
-        return
+    elif doubt := readiness_doubt(study):
+        yield doubt
+
+
+def readiness_doubt(study: "Study") -> str | None:
+    """A warning if the model's readiness is far from the observed. There must be one."""
     model, observed = study.readiness, study.observed_readiness
     if abs(model - observed) > max(_TOLERATED * min(observed, 1 - observed), 1e-4):
-        yield (
+        return (
             f"The model's readiness, {percent(model)}, is far from the observed "
             f"{percent(observed)}. Either a fitted mean is off (compare each with the observed "
-            "one), or the units were not watched for long enough to show their long run."
+            "one), or the units were not watched for long enough to show their long run, or they "
+            "differ too much to share one model (fit them apart, as a fleet)."
         )
+    return None
 
 
 def _scarce(study: "Study", summary: pd.DataFrame) -> Iterator[str]:

@@ -122,7 +122,10 @@ def readiness_interval(
     n_boot: int,
     rng: Seed,
 ) -> tuple[float, float]:
-    """The least interval that holds one around the model's readiness and one that uses no law."""
+    """The least interval that holds one around the model's readiness and one that uses no law.
+
+    If the observed share falls outside both, it also holds one around that share.
+    """
     visits, time = log.visits, time_by_state(log.visits)
     chain = Chain.of(log.transitions(), time)
     if not chain.states:
@@ -149,6 +152,16 @@ def readiness_interval(
         generator = np.random.default_rng(seed)
         below, above = _margins(np.bincount(blocks, terms), watched, level, n_boot, generator)
         ends += [centre - below, centre + above]
+    # Both of those pool the visits of all units, which misleads where units differ widely: the
+    # long open visit of a good unit is taken for the tail of everyone's law.
+    inside = visits["duration"] * visits["state"].isin(chain.states)
+    spent, ready_time = (
+        np.bincount(blocks, hours) for hours in (inside, inside * visits["state"].isin(ready))
+    )
+    if spent.any() and not min(ends) <= (share := ready_time.sum() / spent.sum()) <= max(ends):
+        errors = (ready_time - share * spent) / spent.sum()
+        below, above = _margins(errors, spent, level, n_boot, np.random.default_rng(seed))
+        ends += [share - below, share + above]
     low, high = max(min(ends), 0.0), min(max(ends), 1.0)
 
     # The log cannot say whether time in a state that was never left belongs to the long run.

@@ -57,14 +57,14 @@ def _study(stored: dict[str, Any]) -> Study:
         raise ValueError("its transition probabilities do not sum to one")
     if not log.visits["duration"].astype(float).between(0, np.inf, inclusive="left").all():
         raise ValueError("a visit has no valid duration")
+    if not {*log.states, *(entry["state"] for entry in stored["fits"])} <= set(states):
+        raise ValueError("its visits or fits name a state that it does not list")
     entries = {e["state"] if e["to"] is None else (e["state"], e["to"]): e for e in stored["fits"]}
     own = {key: Fit.from_dict(e["fit"]) for key, e in entries.items() if e["fit"] is not None}
     fits = {key: own[key if key in own else e["state"]] for key, e in entries.items()}
     # Fits are lazy, and a fault in one should show now.
     if not all(fit.law.mean() >= 0 for fit in own.values()):
         raise ValueError("a law has no valid mean")
-    if not {*log.states, *(entry["state"] for entry in stored["fits"])} <= set(states):
-        raise ValueError("its visits or fits name a state that it does not list")
     return Study(log, stored["ready"], fits, probabilities, stored["notes"])
 
 
@@ -100,7 +100,7 @@ def load(path: str | os.PathLike[str]) -> Study:
     except (ValueError, LookupError, TypeError, ArithmeticError, RecursionError) as error:
         raise InputError(f"{name} is not a saved study, or it is damaged: {error}") from error
     if not isinstance(stored, dict) or stored.get("format") != _FORMAT:
-        raise InputError(f"{name} is not a saved study; write one with study.save or --save")
+        raise InputError(f"{name} is not a saved study; write one with study.save or --out")
     version = stored.get("version")
     if isinstance(version, int) and version > _VERSION:
         raise InputError(

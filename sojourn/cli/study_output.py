@@ -61,7 +61,8 @@ class Results:
         return [note for note in self.study.notes if note not in said]
 
 
-def _records(table: pd.DataFrame | None) -> list[dict[str, Any]] | None:
+def records(table: pd.DataFrame | None) -> list[dict[str, Any]] | None:
+    """A table as a list of rows, with None for what is missing."""
     if table is None:
         return None
     table = table.reset_index(drop=table.index.name is None)
@@ -89,19 +90,20 @@ def as_object(results: Results) -> dict[str, Any]:
             for key, fit in study.fits.items()
             for state, to in [key if isinstance(key, tuple) else (key, None)]
         ],
-        "components": _records(results.components),
+        "components": records(results.components),
         "markov": study.markov.to_dict(),
-        "dependence": _records(results.dependence),
-        "exponential": _records(results.exponential),
-        "explanations": _records(results.explanations),
+        "dependence": records(results.dependence),
+        "exponential": records(results.exponential),
+        "explanations": records(results.explanations),
         "notes": [*study.log.notes, *study.notes],
     }
 
 
-def _paragraph(text: str, *, lead: str = "", bold: bool = False) -> None:
+def paragraph(text: str, *, lead: str = "", bold: bool = False) -> None:
+    """Print text wrapped to the screen, or to 80 columns."""
     width = min(shutil.get_terminal_size().columns, _WIDTH) - 1
-    indents = {"initial_indent": lead, "subsequent_indent": " " * len(lead)}
-    say("\n".join(textwrap.wrap(text, width, break_on_hyphens=False, **indents)), bold=bold)
+    wrapper = textwrap.TextWrapper(width, lead, " " * len(lead), break_on_hyphens=False)
+    say(wrapper.fill(text), bold=bold)
 
 
 def _heading(text: str) -> None:
@@ -120,7 +122,7 @@ def _print_states(results: Results) -> None:
     _heading("States")
     print_table(list(rows.columns), rows.to_numpy().tolist(), left=2)
     law = "; law, KS: of one law for all the visits" * (study.by == "transition")
-    _paragraph(
+    paragraph(
         f"{'*: ready; ' * bool(study.ready)}mean: fitted; observed: mean of the visits; "
         f"KS: distance of the law from the visits; time: share in the long run{law}."
     )
@@ -146,12 +148,12 @@ def _print_explanations(table: pd.DataFrame) -> None:
     _heading("What goes with the components")
     found = table[table["significant"]]
     for row in found.head(_MOST_EXPLANATIONS).itertuples():
-        _paragraph(
+        paragraph(
             f"{_place(row)}, by {row.column} (explains {row.effect:.0%}, "
             f"{p_text(row.corrected_pvalue)}): {row.finding}.",
             lead="- ",
         )
-    _paragraph(
+    paragraph(
         f"{len(found)} of {counted(table['pvalue'].count(), 'test')} found a link, after "
         f"correcting for their number; {table['pvalue'].isna().sum()} more could not be made. "
         "--json lists them all."
@@ -161,17 +163,17 @@ def _print_explanations(table: pd.DataFrame) -> None:
 def _print_readiness(results: Results) -> None:
     study = results.study
     say()
-    _paragraph(readiness_line(study), bold=True)
+    paragraph(readiness_line(study), bold=True)
     if not results.interval:
         return
     low, high = map(percent, results.interval)
-    _paragraph(f"{_LEVEL:.0%} interval {low} to {high}, from resampling {study.resampled}.")
+    paragraph(f"{_LEVEL:.0%} interval {low} to {high}, from resampling {study.resampled}.")
     if results.doubt:
-        _paragraph(results.doubt)
+        paragraph(results.doubt)
     costs = results.components[results.components["gain"] > 0]
     if not costs.empty:
         top = next(costs.nlargest(1, "gain").itertuples())
-        _paragraph(
+        paragraph(
             f"The costliest kind of visit is {quoted(_place(top))} no. {top.component}, typically "
             f"{readable(top.median, study.log.time_unit)}. Halving it would give "
             f"{percent(top.halved)}, and removing it {percent(top.removed)}."
@@ -186,8 +188,8 @@ def print_results(results: Results) -> None:
     if results.explanations is not None:
         _print_explanations(results.explanations)
     _heading("Checks")
-    _paragraph(results.study.markov.verdict, lead="- ")
-    _paragraph(dependence_verdict(results.dependence), lead="- ")
+    paragraph(results.study.markov.verdict, lead="- ")
+    paragraph(dependence_verdict(results.dependence), lead="- ")
     if results.exponential is not None:
-        _paragraph(exponential_verdict(results.exponential), lead="- ")
+        paragraph(exponential_verdict(results.exponential), lead="- ")
     _print_readiness(results)

@@ -1,9 +1,8 @@
 """`sojourn.analyze`: from a log to a study, one state at a time."""
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -16,10 +15,9 @@ from sojourn.logs.notes import counted, listed, quoted
 from sojourn.study.findings import findings
 from sojourn.study.lifetimes import Lifetimes
 from sojourn.study.means import keep_the_mean
+from sojourn.study.parallel import Progress, check_jobs, run_all
 from sojourn.study.study import Study, known_states
 from sojourn.units import readable, seconds_in
-
-Progress = Callable[[int, int], None]
 
 
 @dataclass
@@ -33,29 +31,39 @@ class StateFits:
 
 
 def options_for(log: Log, given: dict[str, Any]) -> Options:
-    """The options of `fit` for a log's states. Logarithms are of seconds unless told otherwise."""
+    """The options of `fit` for a log's states."""
+    return options_in(log.time_unit, given)
+
+
+def options_in(time_unit: str | None, given: dict[str, Any]) -> Options:
+    """The options of `fit`. Where the unit is known, logarithms are of seconds by default."""
     allowed = [name for name in inspect.signature(Options.of).parameters if name != "time_unit"]
     if unknown := [name for name in given if name not in allowed]:
         of_reader = unknown[0] in inspect.signature(read_log).parameters
         advice = "give it to read_log" if of_reader else f"those of a fit are {', '.join(allowed)}"
         raise InputError(f"unknown option {listed(unknown[:1])}; {advice}")
-    second = 1 / seconds_in(log.time_unit)
-    return Options.of(**{"log_unit": second, **given}, time_unit=log.time_unit)
+    second = 1 / seconds_in(time_unit) if time_unit else 1.0
+    return Options.of(**{"log_unit": second, **given}, time_unit=time_unit)
+
+
+def usable_visits(visits: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, list[str]]:
+    """The visits that a law on this scale can be fitted to, and a note if that is not all."""
+    if (least := options.axis_unit) is None:
+        return visits, []
+    usable = Lifetimes.of(visits).times > least * (1 + 1e-9)
+    note = (
+        f"{counted(int((~usable).sum()), 'visit')} of {readable(least, options.time_unit)} or "
+        "less left out of the fit, as a law of log time needs positive logarithms."
+    )
+    return visits[usable], [] if usable.all() else [note]
 
 
 def fit_state(
     state: str, visits: pd.DataFrame, options: Options, resolution: float | str, by: str
 ) -> StateFits:
     """Fit one state. One that cannot be fitted has no fits, and a note that says why."""
-    result = StateFits(state)
-    if (least := options.axis_unit) is not None:
-        usable = Lifetimes.of(visits).times > least * (1 + 1e-9)
-        if short := np.count_nonzero(~usable):
-            visits = visits[usable]
-            result.notes.append(
-                f"{counted(short, 'visit')} of {readable(least, options.time_unit)} or less left "
-                "out of the fit, as a law of log time needs positive logarithms."
-            )
+    visits, notes = usable_visits(visits, options)
+    result = StateFits(state, notes=notes)
     times, censored, entry = Lifetimes.of(visits)
     if censored.all():
         result.notes.append("No law is fitted, as there is no whole visit to fit.")
@@ -76,23 +84,9 @@ def fit_state(
     return result
 
 
-def _run(tasks: list[tuple], n_jobs: int | None, progress: Progress | None) -> list[StateFits]:
-    from joblib import Parallel, delayed
-
-    try:
-        parallel = Parallel(n_jobs, return_as="generator")
-    except ValueError:  # The multiprocessing backend gives its results only at the end.
-        parallel = Parallel(n_jobs)
-    report = progress or (lambda done, total: None)
-    report(0, len(tasks))
-    results = []
-    for result in parallel(delayed(fit_state)(*task) for task in tasks):
-        results.append(result)
-        report(len(results), len(tasks))
-    return results
-
-
-def _probabilities(counts: pd.DataFrame, results: Iterable[StateFits]) -> pd.DataFrame:
+def transition_probabilities(
+    counts: pd.DataFrame, results: Iterable[StateFits] = ()
+) -> pd.DataFrame:
     """n_ij / n_i, or the chances that were fitted together with a law for each transition."""
     probabilities = counts.div(counts.sum(axis=1).clip(lower=1), axis=0)
     for result in results:
@@ -137,8 +131,7 @@ def analyze(
     """
     if by not in ("state", "transition"):
         raise InputError(f"by is {by!r}; use 'state' or 'transition'")
-    if n_jobs is not None and not (isinstance(n_jobs, Integral) and n_jobs):
-        raise InputError(f"n_jobs is {n_jobs!r}; give a number of workers, or -1 for every core")
+    check_jobs(n_jobs)
     log = log if isinstance(log, Log) else read_log(log)
     if log.visits.empty:
         raise InputError("the log has no visits")
@@ -148,8 +141,9 @@ def analyze(
 
     needed = log.visits[["state", "next_state", "duration", "ended", "elapsed"]]
     groups = needed.groupby("state", observed=True)
-    results = _run([(*group, chosen, resolution, by) for group in groups], n_jobs, progress)
+    tasks = [(*group, chosen, resolution, by) for group in groups]
+    results = run_all(fit_state, tasks, n_jobs, progress)
     fits = {key: fit for result in results for key, fit in result.fits.items()}
-    study = Study(log, ready, fits, _probabilities(log.transitions(), results))
+    study = Study(log, ready, fits, transition_probabilities(log.transitions(), results))
     remarks = [f"{quoted(result.state)}: {note}" for result in results for note in result.notes]
     return replace(study, notes=[*findings(study), *remarks])

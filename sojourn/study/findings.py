@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _FEW_VISITS = 10
 # Said of nearly every fit to a log, and no cause for doubt.
-_ROUTINE = "Times are taken as rounded"
+ROUTINE = "Times are taken as rounded"
 # The model's readiness may miss the observed by this share of the lesser of up and down time.
 _TOLERATED = 0.1
 
@@ -110,7 +110,7 @@ def _fits(study: "Study") -> Iterator[str]:
     for key, fit in study.fits.items():
         if isinstance(key, tuple) and fit is study.fits.get(key[0]):
             continue
-        for note in (note for note in fit.notes if not note.startswith(_ROUTINE)):
+        for note in (note for note in fit.notes if not note.startswith(ROUTINE)):
             place = " to ".join(map(quoted, key)) if isinstance(key, tuple) else quoted(key)
             places.setdefault(note, []).append(place)
     for note, names in places.items():

@@ -5,21 +5,14 @@ from typing import Annotated
 
 import typer
 
+from sojourn.cli.arguments import check_folder, state_names
 from sojourn.cli.fit_options import FitOptions, fits
 from sojourn.cli.log_options import Files, Reader, reads_log
 from sojourn.cli.output import JsonFlag, print_json, print_notes, progress_bar, say
-from sojourn.errors import InputError
 
 
 def _names(text: str | None, states: list[str]) -> list[str]:
-    """The states in A,B,... A state whose own name has commas is recognised whole."""
-    pieces, names = text.split(",") if text else [], []
-    while pieces:
-        joined = (",".join(pieces[:size]).strip() for size in range(len(pieces), 0, -1))
-        name = next((name for name in joined if name in states), pieces[0].strip())
-        names.append(name)
-        del pieces[: name.count(",") + 1]
-    return [name for name in names if name]
+    return state_names([text or ""], states)
 
 
 @fits
@@ -54,10 +47,9 @@ def command(
     from sojourn.cli.study_output import Results, as_object, print_results
     from sojourn.study import analyze
 
-    if out is not None and out.exists() and not out.is_dir():
-        raise InputError(f"--out takes a folder, and {out} is a file")
+    check_folder(out)
     log = reader.log(files)
-    names = [name for text in ready or [] for name in _names(text, log.states)]
+    names = state_names(ready, log.states)
     with progress_bar("Fitting the states") as progress:
         study = analyze(log, ready=names, by=by, n_jobs=jobs, progress=progress, **fitting)
     with progress_bar("Checking the model"):

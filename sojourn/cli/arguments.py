@@ -1,0 +1,24 @@
+"""The values of --ready and --out, checked alike by the commands that take them."""
+
+from collections.abc import Collection
+from pathlib import Path
+
+from sojourn.errors import InputError
+
+
+def state_names(given: list[str] | None, states: Collection[str]) -> list[str]:
+    """The states in each A,B,... A state whose own name has commas is recognised whole."""
+    names = []
+    for text in given or []:
+        pieces = text.split(",")
+        while pieces:
+            joined = (",".join(pieces[:size]).strip() for size in range(len(pieces), 0, -1))
+            names.append(next((name for name in joined if name in states), pieces[0].strip()))
+            del pieces[: names[-1].count(",") + 1]
+    return [name for name in names if name]
+
+
+def check_folder(out: Path | None) -> None:
+    """Refuse, before any work, to write a folder where a file is."""
+    if out is not None and out.exists() and not out.is_dir():
+        raise InputError(f"--out takes a folder, and {out} is a file")

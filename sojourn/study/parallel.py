@@ -1,0 +1,35 @@
+"""Independent fits run through joblib, with their progress reported."""
+
+from collections.abc import Callable
+from numbers import Integral
+from typing import Any, TypeVar
+
+from sojourn.errors import InputError
+
+Progress = Callable[[int, int], None]
+Result = TypeVar("Result")
+
+
+def check_jobs(n_jobs: Any) -> None:
+    """Refuse what is not a number of workers."""
+    if n_jobs is not None and not (isinstance(n_jobs, Integral) and n_jobs):
+        raise InputError(f"n_jobs is {n_jobs!r}; give a number of workers, or -1 for every core")
+
+
+def run_all(
+    work: Callable[..., Result], tasks: list[tuple], n_jobs: int | None, progress: Progress | None
+) -> list[Result]:
+    """`work(*task)` for each task, in order."""
+    from joblib import Parallel, delayed
+
+    try:
+        parallel = Parallel(n_jobs, return_as="generator")
+    except ValueError:  # The multiprocessing backend gives its results only at the end.
+        parallel = Parallel(n_jobs)
+    report = progress or (lambda done, total: None)
+    report(0, len(tasks))
+    results = []
+    for result in parallel(delayed(work)(*task) for task in tasks):
+        results.append(result)
+        report(len(results), len(tasks))
+    return results

@@ -21,6 +21,7 @@ from sojourn.report.style import (
     plain,
     remark,
     share_text,
+    stem,
     stroke,
 )
 from sojourn.report.time_axis import time_axis
@@ -39,14 +40,13 @@ def _histogram(ax: Axes, visits: Visits, span: tuple[float, float], bins: int | 
         bins = int(np.clip(2 * math.sqrt(n), 5, 90))
     elif isinstance(bins, bool) or not isinstance(bins, int | np.integer) or bins < 1:
         raise InputError(f"bins is {bins!r}; give a whole number of at least 1")
-    x = np.linspace(*visits.to_axis(np.array(span)), bins + 1)
-    edges = visits.to_time(x)
+    edges = visits.evenly(span, bins + 1)
     below = np.where(edges > 0, visits.below(edges), 0.0)
     label = "visits" if visits.whole else f"visits ({visits.estimator})"
     if n < _FEW and not visits.bracketed:
         times = visits.times[visits.shown()]
         ax.plot(times, np.zeros(times.size), "|", color=INK, markersize=14, gid="rug")
-    heights = np.diff(below) / np.diff(x)
+    heights = np.diff(below) / np.diff(visits.to_axis(edges))
     return ax.stairs(heights, edges, fill=True, color=PALE, label=label, gid="histogram")
 
 
@@ -62,14 +62,6 @@ def _kernel(ax: Axes, visits: Visits, t: Array) -> list[Any]:
     marks = ax.plot(peaks, tops, "v", color=GREY, mec="white", ms=8, zorder=4, gid="peaks")[0]
     marks.set_label("its peaks" if peaks.size > 1 else "its peak")
     return [curve, marks]
-
-
-def _stem(ax: Axes, value: float, share: float, **style: Any) -> Any:
-    """A point mass has no density: its stem rises to its share of the height of the axes."""
-    x = [max(value, ax.get_xlim()[0])] * 2
-    style |= {"marker": "o", "markevery": [1], "transform": ax.get_xaxis_transform()}
-    inside = value <= ax.get_xlim()[1]
-    return ax.plot(x, [0, share], lw=2, clip_on=not inside, zorder=3, gid="point", **style)[0]
 
 
 def _frame(ax: Axes, visits: Visits, span: tuple[float, float]) -> None:
@@ -100,7 +92,8 @@ def _finish(ax: Axes, visits: Visits, entries: list[Any], data: float, curves: f
     if data and curves > ax.get_ylim()[1]:
         entries.append(remark(f"the fit rises to {curves:.3g}"))
     low, high = ax.get_xlim()
-    outside = visits.spread()[(visits.times < low) | (visits.times > high)].sum()
+    before, within = visits.below(np.array([low, high]))
+    outside = before * (low > 0) + visits.spread().sum() - within
     if outside > 1e-9:
         entries.append(remark(f"{share_text(outside)} lie off the axis"))
     if (leftover := visits.fit.empirical.leftover) > 0.005:
@@ -132,10 +125,12 @@ def density(
         typical = readable(fit.law.parts[k].median(), visits.unit)
         label = f"{k + 1}: {share_text(fit.law.shares[k])} {'at' if fixed else 'near'} {typical}"
         if fixed:
-            entries.append(_stem(ax, part.mean(), share / reach, color=colour(k), label=label))
+            label += "" if span[0] <= part.mean() <= span[1] else " (off the axis)"
+            entries.append(stem(ax, part.mean(), share / reach, color=colour(k), label=label))
         elif len(law.parts) > 1:
             height = share * visits.height(part, t) / reach
-            ax.fill_between(t, height, color=colour(k), alpha=0.25, lw=0, zorder=1.5)
+            seen = height > 0.002 * height.max()
+            ax.fill_between(t[seen], height[seen], color=colour(k), alpha=0.25, lw=0, zorder=1.5)
             entries += ax.plot(t, height, lw=1.2, zorder=1.6, label=label, gid="part", **stroke(k))
     _finish(ax, visits, entries, tallest, total.max())
     return ax
@@ -165,11 +160,9 @@ def families(
     for k, law in enumerate(laws):
         label, reach = plain(label_of(law)) + " (chosen)" * (k == 0), visits.reach(law)
         height = visits.height(law, t) / reach
-        drawn = [
-            _stem(ax, x, p / reach, color=colour(k)) for x, p in zip(*law.atoms(), strict=True)
-        ]
+        drawn = [stem(ax, x, p / reach, color=colour(k)) for x, p in zip(*law.atoms(), strict=True)]
         if height.any() and tallest:
-            drawn = ax.plot(t, height, lw=1.3 if k else 2, gid="law", **stroke(k))
+            drawn = [*ax.plot(t, height, lw=1.3 if k else 2, gid="law", **stroke(k))]
             highest = max(highest, height.max())
         if drawn:
             drawn[0].set_label(label)

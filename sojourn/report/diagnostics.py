@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import LogLocator, NullLocator
 
 from sojourn.errors import InputError
 from sojourn.fitting import Fit
@@ -11,13 +11,16 @@ from sojourn.report.style import (
     BLUE,
     GREY,
     INK,
+    ORANGE,
     PALE,
     canvas,
     inches,
     legend,
+    percent_tick,
     plain,
     remark,
     share_text,
+    stem,
 )
 from sojourn.report.time_axis import time_axis
 from sojourn.report.visits import Visits
@@ -28,7 +31,7 @@ _MOST_MARKS = 400
 _PAPER_TICKS = (0.5, 0.99, 0.1, 0.01, 1e-3, 1e-4, 1e-5, 1e-6, 0.9, 0.9999, 0.25, 0.03)
 
 
-def _thinned(size: int) -> Array:
+def _thinned(size: int) -> np.ndarray:
     """The positions of the marks to draw: all of them, or the two tails and an even choice."""
     if size <= _MOST_MARKS:
         return np.arange(size)
@@ -63,8 +66,9 @@ def survival(fit: Fit, *, scale: str = "log", ax: Axes | None = None) -> Axes:
     time_axis(ax, visits.unit, visits.scale)
     end = seen.until if seen.leftover > 1e-9 else max(span[1], seen.high[-1])
     edges = (seen.low, seen.high) if visits.bracketed else (seen.times, seen.times)
-    x = np.concatenate([[seen.since], np.column_stack(edges).ravel(), [end]]).clip(min=span[0])
+    x = np.concatenate([[seen.since], np.column_stack(edges).ravel(), [end]])
     left = np.repeat(np.append(1.0, 1 - seen.cdf), 2)
+    x, left = x.clip(min=span[0]), np.where(x < span[0], np.interp(span[0], x, left), left)
     entries: list = ax.plot(x, left, color=INK, lw=1.1, label=visits.estimator, gid="observed")
     if not visits.bracketed:
         inner = left.clip(1e-12, 1 - 1e-12)
@@ -132,7 +136,8 @@ def weibull(fit: Fit, *, ax: Axes | None = None) -> Axes:
     curve = _on_paper(1 - _alive(visits, t))
     entries += ax.plot(t, curve, color=BLUE, label=plain(fit.label), gid="law")
     low, high = y.min() - 0.6, y.max() + 0.6
-    least, ticks = (high - low) * 0.25 / inches(ax)[1], {}
+    least = (high - low) * 0.25 / inches(ax)[1]
+    ticks: dict[float, str] = {}
     for level, place in zip(_PAPER_TICKS, _on_paper(np.array(_PAPER_TICKS)), strict=True):
         if low <= place <= high and all(abs(place - other) >= least for other in ticks):
             ticks[place] = f"{100 * level:g}%"
@@ -144,14 +149,15 @@ def weibull(fit: Fit, *, ax: Axes | None = None) -> Axes:
 
 
 def hazard(fit: Fit, *, scale: str = "log", ax: Axes | None = None) -> Axes:
-    """The rate at which visits end, by their age, on a log axis. A point mass is a vertical line.
+    """The rate at which visits end, by their age, on a log axis. A point mass is a stem.
 
     The steps are the data's own rate, −Δ ln S / Δt, over stretches with equal shares of the visits.
     """
     visits = Visits.of(fit, scale)
     span, ax = visits.span(), canvas(ax, (5.5, 3.8))
     time_axis(ax, visits.unit, visits.scale, label="time in the state")
-    t, entries = visits.grid(span, visits.law), []
+    t = visits.grid(span, visits.law)
+    entries: list = []
     t = t[visits.law.sf(t) > 0]
     rate, (values, _) = visits.law.hazard(t), visits.law.atoms()
     if (rate > 0).any():
@@ -167,28 +173,31 @@ def hazard(fit: Fit, *, scale: str = "log", ax: Axes | None = None) -> Axes:
         usual = usual[(usual > 0) & np.isfinite(usual)]
         usual = usual if usual.size else rate[rate > 0]
         ax.set(yscale="log", ylim=(usual.min() / 4, usual.max() * 4))
+        narrow = usual.max() < 20 * usual.min()
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
         ax.yaxis.set_major_formatter("{x:g}")
         ax.yaxis.set_minor_locator(NullLocator())
+        ax.set_ylabel("hazard" + (f", per {visits.unit}" if visits.unit else ""))
     else:
-        ax.set(yticks=[], ylim=(0, 1))
+        ax.set(ylim=(0, 1), ylabel="share of the running visits that end")
+        ax.yaxis.set_major_formatter(percent_tick)
+    ax.set_xlim(span)
     for value in values:
         before, after = visits.law.sf([value * (1 - 1e-9) - 1e-300, value * (1 + 1e-9)])
-        label = (
-            f"at {readable(value, visits.unit)}, {share_text(1 - after / before)} of the rest end"
-        )
-        entries.append(ax.axvline(max(value, span[0]), color=INK, ls=":", label=label, gid="point"))
-    ax.set(xlim=span, ylabel="hazard" + (f", per {visits.unit}" if visits.unit else ""))
+        share = 1 - after / before
+        label = f"at {readable(value, visits.unit)}, {share_text(share)} of the rest end"
+        entries.append(stem(ax, value, share, color=ORANGE, label=label))
     legend(ax, entries, inside="best")
     return ax
 
 
 def _observed_rates(visits: Visits) -> tuple[Array, Array]:
-    """The edges of stretches that hold ten visits or more, and the mean hazard within each.
+    """The edges of stretches that hold equal shares of the visits, and the hazard in each.
 
     What ends at a point mass is left out, as it is from the law's hazard.
     """
     left = 1 - visits.fit.empirical.cdf
-    count = int(min(visits.fit.sample.n_ended // 10, 40))
+    count = int(min(visits.fit.sample.n_ended // 20, 30))
     cells = np.flatnonzero((left > 1e-9) & (visits.high > 0))
     if count < 2 or cells.size < 2:
         return np.empty(0), np.empty(0)

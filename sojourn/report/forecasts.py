@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
 
 from sojourn.errors import InputError
 from sojourn.laws.family import Array
-from sojourn.report.style import BLUE, GREY, canvas, legend, plain, stroke
+from sojourn.report.style import BLUE, GREY, canvas, legend, percent_tick, plain, stroke
 from sojourn.report.subject import Subject, as_input_errors
 from sojourn.report.time_axis import time_axis
 from sojourn.study import Study
@@ -19,6 +18,8 @@ from sojourn.units import readable
 
 # Finer than the eye can tell, and far quicker than the solver's default.
 _TOLERANCE = 5e-4
+# The axis of A(t) often spans only a few per cent.
+_FINE = 1e-4
 _STEPS = 300
 
 
@@ -42,12 +43,21 @@ def _times(horizon: float | None, usual: Any) -> Array:
     return float(horizon) * np.linspace(0, 1, _STEPS + 1) ** 2
 
 
+def _mean_to_stop(subject: Subject, start: Any) -> float:
+    """The mean time from a starting state to one that is not ready; infinite if there is none."""
+    process = subject.process
+    down = [state for state in process.states if state not in subject.ready]
+    if not (down and np.isscalar(start)):
+        return math.inf
+    return float(process.mean_first_passage(down).get(start, math.inf))
+
+
 def _typical(subject: Subject, start: Any) -> list[float]:
-    """The mean length of the visit in progress at a random time; failing that, every mean."""
+    """The mean time to a stop, and the mean length of the visit in progress at a random time."""
     means = subject.process.mean_sojourn()
     shares = subject.process.limit(start=start)
     typical = float((means[shares > 0] * shares[shares > 0]).sum())
-    return [typical] if math.isfinite(typical) else list(means)
+    return [_mean_to_stop(subject, start), *([typical] if math.isfinite(typical) else means)]
 
 
 def _ready(subject: Subject) -> list[Any]:
@@ -61,7 +71,7 @@ def _frame(ax: Axes, subject: Subject, t: Array, start: Any, label: str) -> None
     origin = f"entering {plain(start)}" if np.isscalar(start) else "the start"
     time_axis(ax, subject.unit, "linear", label=f"time since {origin}")
     ax.set(xlim=(0, t[-1]), ylabel=label)
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.yaxis.set_major_formatter(percent_tick)
 
 
 def availability(
@@ -77,9 +87,12 @@ def availability(
     subject = Subject.of(model, ready, time_unit)
     with as_input_errors():
         process, up, start = subject.process, _ready(subject), _start(subject, start)
-        t = _times(horizon, _typical(subject, start))
-        chance = process.availability(t, up, start=start, tolerance=_TOLERANCE / 5)
-        limit = process.readiness(up, start=start)
+        t, limit = _times(horizon, _typical(subject, start)), process.readiness(up, start=start)
+        # Rare, long stops settle slowly, so the default horizon grows until the limit is near.
+        for times in (t, 3 * t, 9 * t) if horizon is None else (t,):
+            t, chance = times, process.availability(times, up, start=start, tolerance=_FINE)
+            if abs(chance[-1] - limit) <= 0.1 * abs(chance - limit).max() + _FINE:
+                break
     ax = canvas(ax, (5.5, 3.8))
     entries = ax.plot(t, chance, color=BLUE, label="A(t)", gid="curve")
     label = f"long run: {percent(limit)}"
@@ -102,9 +115,7 @@ def reliability(
     subject = Subject.of(model, ready, time_unit)
     with as_input_errors():
         process, up, start = subject.process, _ready(subject), _start(subject, start)
-        down = [state for state in process.states if state not in up]
-        passages = process.mean_first_passage(down) if down else {}
-        mean = passages.get(start, math.inf) if np.isscalar(start) else math.inf
+        mean = _mean_to_stop(subject, start)
         t = _times(horizon, [mean] if 0 < mean < math.inf else _typical(subject, start))
         chance = process.reliability(t, up, start=start, tolerance=_TOLERANCE)
     ax = canvas(ax, (5.5, 3.8))

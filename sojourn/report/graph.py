@@ -1,5 +1,6 @@
 """The transition graph: states on a ring, and arrows as thick as they are likely."""
 
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -14,31 +15,45 @@ from sojourn.report.subject import Subject
 
 # Points of the plane are complex numbers, and the ring has radius 1.
 _HALF_WIDTH, _HALF_HEIGHT = 2.0, 1.4
-_BEND = 0.14
+# Arrows that go both ways bow apart by this much.
+_BEND = 0.075
 _ALONG = np.linspace(0, 1, 81)
 _POINTS = 8
 
 
-def _ring(chances: Array) -> Array:
-    """A place for each state, clockwise from the top, with likely successors side by side."""
+def _ring(chances: Array) -> np.ndarray:
+    """A place for each state. Swaps shorten the arrows, and so leave few of them crossing."""
+    size = len(chances)
     order = [int(chances.sum(axis=0).argmax())]
-    while rest := [state for state in range(len(chances)) if state not in order]:
+    while rest := [state for state in range(size) if state not in order]:
         order.append(max(rest, key=lambda s: chances[order[-1], s] + chances[s, order[-1]] / 2))
-    return 1j * np.exp(-2j * np.pi * np.argsort(order) / len(order))
+    places, pull = 1j * np.exp(-2j * np.pi * np.argsort(order) / size), chances + (chances > 0)
+
+    def length(at: np.ndarray) -> float:
+        return float((pull * abs(at[:, None] - at)).sum())
+
+    for pair in 3 * list(combinations(order[1:30], 2)):
+        swapped = places.copy()
+        swapped[list(pair)] = places[list(pair[::-1])]
+        places = swapped if length(swapped) < length(places) - 1e-9 else places
+    return places
 
 
-def _route(start: complex, end: complex, radius: float) -> Array:
+def _route(start: complex, end: complex, radius: float, bend: float) -> np.ndarray:
     """The points of an arrow from the rim of one state to the rim of another, or of itself."""
     if start == end:
         curve = start * (1 - 1.6 * radius * (1 - np.exp(2j * np.pi * _ALONG)))
     else:
-        curve = start + (end - start) * (_ALONG + 2j * _BEND * _ALONG * (1 - _ALONG))
+        curve = start + (end - start) * _ALONG
+        curve += 4j * bend * (end - start) / abs(end - start) * _ALONG * (1 - _ALONG)
     return curve[np.minimum(abs(curve - start), abs(curve - end)) > 1.25 * radius]
 
 
-def _free_place(route: Array, others: Array, taken: list[complex], box: complex) -> complex | None:
+def _free_place(
+    route: np.ndarray, others: np.ndarray, taken: list[complex], box: complex
+) -> complex | None:
     """Where on an arrow its label is clear of all labels, and farthest from the other arrows."""
-    places = route[len(route) // 6 : -len(route) // 4]
+    places = route[len(route) // 5 : -len(route) // 3]
     gaps = places[:, None] - np.array(taken)
     clear = ((abs(gaps.real) > box.real) | (abs(gaps.imag) > box.imag)).all(axis=1)
     if not clear.any():
@@ -48,7 +63,7 @@ def _free_place(route: Array, others: Array, taken: list[complex], box: complex)
     return complex(places[np.where(clear, room - 0.01 * central, -np.inf).argmax()])
 
 
-def _states(ax: Axes, subject: Subject, places: Array, radius: float) -> list[Any]:
+def _states(ax: Axes, subject: Subject, places: np.ndarray, radius: float) -> list[Any]:
     kinds = {}
     for state, place in zip(subject.probabilities.index, places, strict=True):
         up = state in subject.ready or not subject.ready
@@ -64,13 +79,13 @@ def _states(ax: Axes, subject: Subject, places: Array, radius: float) -> list[An
 
 
 def transition_graph(model: Any, *, ready: Any = None, ax: Axes | None = None) -> Axes:
-    """The states and the transitions between them, each with its probability where there is room."""
+    """The states and their transitions, each with its probability where there is room."""
     subject = Subject.of(model, ready)
     chances, ax = subject.probabilities.to_numpy(float), canvas(ax, (7.5, 5.2))
     places, radius = _ring(chances), min(0.075, 1.2 / len(chances))
     entries = _states(ax, subject, places, radius)
     moves = sorted(map(tuple, np.argwhere(chances > 0)), key=lambda move: -chances[move])
-    routes = [_route(places[i], places[j], radius) for i, j in moves]
+    routes = [_route(places[i], places[j], radius, _BEND * (chances[j, i] > 0)) for i, j in moves]
     width, height = inches(ax)
     letter = _POINTS / 72 / min(width / _HALF_WIDTH / 2, height / _HALF_HEIGHT / 2)
     taken, unlabelled = list(places), 0
@@ -96,7 +111,7 @@ def transition_graph(model: Any, *, ready: Any = None, ax: Axes | None = None) -
             unlabelled += 1
             continue
         taken.append(place)
-        backing = {"boxstyle": "round,pad=0.12", "color": "white", "linewidth": 0}
+        backing = {"boxstyle": "round,pad=0.2", "color": "white", "linewidth": 0}
         centred: dict[str, Any] = {"ha": "center", "va": "center", "size": _POINTS, "color": INK}
         ax.text(place.real, place.imag, chance_text(chance), bbox=backing, gid="chance", **centred)
     if unlabelled:

@@ -18,7 +18,7 @@ from sojourn.study.display import percent
 from sojourn.units import readable
 
 _NAMED = 45
-_WORST = 25
+_WORST = 20
 _URGENT = 15
 
 

@@ -5,12 +5,24 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.colors import to_rgb
+from matplotlib.ticker import MaxNLocator
 
 from sojourn.errors import InputError
 from sojourn.fleet import Fleet
 from sojourn.logs.notes import counted
-from sojourn.report.style import BLUE, GREY, INK, RED, canvas, inches, legend, plain, remark
+from sojourn.report.style import (
+    BLUE,
+    GREY,
+    INK,
+    RED,
+    canvas,
+    inches,
+    legend,
+    percent_tick,
+    plain,
+    remark,
+)
 from sojourn.study.display import percent
 
 _MOST_NAMED = 60
@@ -28,21 +40,22 @@ def readiness(fleet: Fleet, *, worst: int | None = None, ax: Axes | None = None)
         raise InputError(f"worst is {worst!r}; give a number of units, or None for all")
     known = fleet.units.dropna(subset="readiness").sort_values("readiness", kind="stable")
     if known.empty:
-        raise InputError(
-            "no unit has a readiness; see the columns 'status' and 'note' of its units"
-        )
+        raise InputError("no unit has a readiness; see 'status' and 'note' in the table of units")
     units = known.iloc[:worst]
     size, few = len(units), len(units) <= _MOST_NAMED
     ax = canvas(ax, (7.5, max(1.2 + 1.2 * _ROW_INCHES * size, 2.2) if few else 5.0))
     named = few and inches(ax)[1] >= 0.8 * _ROW_INCHES * size
-    rows, entries = np.arange(1, size + 1), []
+    rows = np.arange(1, size + 1)
+    entries: list = []
     urgent = units["attention"].to_numpy(bool)
     kinds = (~urgent, BLUE, "o", "unit"), (urgent, RED, "D", "needs attention")
     for chosen, tone, marker, label in kinds:
         if chosen.any():
             own, y = units[chosen], rows[chosen]
-            width, alpha = (1.4, 0.7) if named else (np.clip(250 / size, 0.3, 1.4), 0.4)
-            ax.hlines(y, own["low"], own["high"], color=tone, lw=width, alpha=alpha, gid="interval")
+            # Hundreds of lines merge into a band, which must stay paler than the marks on it.
+            pale = tuple(1 - (0.7 if named else 0.35) * (1 - part) for part in to_rgb(tone))
+            width = min(max(250 / size, 0.3), 1.4)
+            ax.hlines(y, own["low"], own["high"], color=pale, lw=width, gid="interval")
             style: dict[str, Any] = {"color": tone, "ms": 4.5 if named else 2, "zorder": 3}
             entries += ax.plot(
                 own["readiness"].to_numpy(), y, marker, label=label, gid="unit", **style
@@ -67,6 +80,6 @@ def readiness(fleet: Fleet, *, worst: int | None = None, ax: Axes | None = None)
     pad = max(0.7, 0.01 * size)
     ax.set(ylim=(size + pad, 1 - pad), xlabel="readiness")
     ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.xaxis.set_major_formatter(percent_tick)
     legend(ax, entries)
     return ax

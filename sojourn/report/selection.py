@@ -63,7 +63,7 @@ def criteria(fit: Fit, *, criterion: str | None = None, ax: Axes | None = None) 
 
 
 def peaks(fit: Fit, *, scale: str = "log", ax: Axes | None = None) -> Axes:
-    """Where the kernel estimate has its peaks as the bandwidth varies from ⅛ to 8 times the default.
+    """The kernel estimate's peaks as its bandwidth goes from ⅛ to 8 times the default.
 
     A real mode lasts over a wide range of bandwidths. The ticks count the prominent peaks.
     """

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
-from matplotlib.ticker import PercentFormatter
 
-from sojourn.report.style import BLUE, INK, ORANGE, canvas, inches, legend, plain
+from sojourn.report.style import BLUE, INK, ORANGE, canvas, inches, legend, percent_tick, plain
 from sojourn.report.subject import Subject, as_input_errors
 from sojourn.study import Study
 from sojourn.study.display import percent
@@ -45,7 +44,7 @@ def shares(model: Any, *, ready: Any = None, start: Any = None, ax: Axes | None 
     ax.set_yticks(rows, [plain(state) for state in limit.index])
     ax.set(xlim=(0, 1.16 * ends.max() or 1), ylim=(len(rows) - 0.4, -0.6))
     ax.set_xticks([tick for tick in ax.get_xticks() if tick <= min(ax.get_xlim()[1], 1 + 1e-9)])
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.xaxis.set_major_formatter(percent_tick)
     ax.set_xlabel("share of time in the long run")
     if entries:
         legend(ax, entries)
@@ -55,7 +54,7 @@ def shares(model: Any, *, ready: Any = None, start: Any = None, ax: Axes | None 
 def chance_text(chance: float) -> str:
     """A probability to two decimals, never rounded to 0 or 1."""
     if chance > 1 - 1e-12:
-        return "1"
+        return "1.0"
     return "<.01" if chance < 0.005 else ">.99" if chance >= 0.995 else f"{chance:.2f}"[1:]
 
 

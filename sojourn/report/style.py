@@ -63,9 +63,22 @@ def share_text(share: float) -> str:
     return f"{share:.1%}" if 0 < share < 0.0995 or 1e-9 < 1 - share < 0.01 else f"{share:.0%}"
 
 
+def percent_tick(share: float, _position: float = 0) -> str:
+    """The label of a tick on an axis of shares."""
+    return f"{round(100 * share, 9) + 0:g}%"
+
+
 def remark(text: str) -> Artist:
     """A line of a legend that has words and no symbol."""
     return Line2D([], [], linestyle="none", label=text)
+
+
+def stem(ax: Axes, time: float, share: float, **style: Any) -> Artist:
+    """Draw a point mass, which has no density, up to its share of the height of the axes."""
+    low, high = ax.get_xlim()
+    x = [min(max(time, low), high)] * 2
+    style |= {"marker": "o", "markevery": [1], "transform": ax.get_xaxis_transform()}
+    return ax.plot(x, [0, share], lw=2, clip_on=False, zorder=3, gid="point", **style)[0]
 
 
 def legend(ax: Axes, entries: Sequence[Any], *, inside: str | None = None) -> None:

@@ -6,6 +6,7 @@ even where visits are censored or entered late. For whole visits they are the pl
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from sojourn.fitting import Density, Fit
 from sojourn.fitting.candidates import uncut
 from sojourn.fitting.density import estimate
 from sojourn.fitting.options import one_of
+from sojourn.fitting.sample import Mask
 from sojourn.laws import Law, Mixture
 from sojourn.laws.family import Array
 
@@ -73,13 +75,13 @@ class Visits:
         since = self.fit.empirical.since
         return float(law.sf(since)) if since > 0 else 1.0
 
-    def to_axis(self, t: Array) -> Array:
+    def to_axis(self, t: Any) -> Any:
         return np.log(t) if self.scale == "log" else t
 
     def to_time(self, x: Array) -> Array:
         return np.exp(x) if self.scale == "log" else x
 
-    def shown(self) -> Array:
+    def shown(self) -> Mask:
         """The cells that have mass and a place on the axis, as a mask."""
         return (self.mass > 1e-12) & ((self.times > 0) | (self.scale == "linear"))
 
@@ -92,21 +94,26 @@ class Visits:
         x, total = self.to_axis(self.times[shown]), np.cumsum(self.mass[shown])
         first, last = x[np.searchsorted(total, total[-1] * np.array([0.005, 0.995]))]
         slack = 0.3 * (last - first) or math.inf
-        low, high = max(x[0], first - slack), min(x[-1], last + slack)
-        if self.bracketed:
-            high = max(high, self.to_axis(self.high[shown][x <= high][-1]))
+        near = np.flatnonzero((x >= first - slack) & (x <= last + slack))
+        opens, closes = self.low[shown][near[0]], self.high[shown][near[-1]]
+        low = self.to_axis(opens) if opens > 0 or self.scale == "linear" else x[near[0]]
+        high = self.to_axis(closes)
         if running and self.fit.empirical.leftover > 1e-9:
-            high = max(high, self.to_axis(np.asarray(self.fit.empirical.until)))
-        if high > low:
+            high = max(high, self.to_axis(self.fit.empirical.until))
+        if near.size > 1 or high > self.to_axis(closes):
             pad = (high - low) * (0.05 + 0.5 / max(self.fit.sample.n_ended, 1.0))
         else:
             pad = 1.0 if self.scale == "log" else high / 2 or 1.0
         ends = self.to_time(np.array([low - pad, high + pad]))
         return max(float(ends[0]), 0.0), float(ends[1])
 
+    def evenly(self, span: tuple[float, float], count: int) -> Array:
+        """So many times that are evenly spaced on the axis."""
+        return (np.geomspace if self.scale == "log" else np.linspace)(span[0], span[1], count)
+
     def grid(self, span: tuple[float, float], *laws: Mixture) -> Array:
         """Times at which to draw laws, close enough to follow their narrowest component."""
-        even = self.to_time(np.linspace(*self.to_axis(np.array(span)), _GRID))
+        even = self.evenly(span, _GRID)
         parts = [part.ppf(_LEVELS) for law in laws for part in law.parts]
         jumps = [law.atoms()[0] * side for law in laws for side in (1 - 1e-9, 1 + 1e-9)]
         t = np.unique(np.concatenate([even, *parts, *jumps]))
@@ -136,7 +143,7 @@ class Visits:
         return np.append(0.0, np.cumsum(mass))[cell] + mass[cell] * within
 
     def kernel(self) -> tuple[Density, float] | None:
-        """The kernel estimate in the axis's variable, and the mass it stands for, if there is one."""
+        """Any kernel estimate in the axis's variable, and the mass that it stands for."""
         mass = self.spread()
         used = self.shown() & (mass > 1e-12)
         if self.bracketed or np.count_nonzero(used) < 2:

@@ -15,11 +15,11 @@ _SHOWN = 10
 
 
 def headline(fleet: "Fleet") -> str:
-    """Such as "44 units, 8,710 visits: 44 fitted in this run, 3 flagged, 0 failed"."""
+    """Such as "44 units, 8,710 visits: 44 fitted now, 0 failed, 3 needing attention"."""
     return (
         f"{counted(len(fleet), 'unit')}, {counted(len(fleet.log.visits), 'visit')}: "
-        f"{len(fleet.refitted):,} fitted in this run, {fleet.units['flagged'].sum():,} flagged, "
-        f"{len(fleet.failed):,} failed"
+        f"{len(fleet.refitted):,} fitted now, {len(fleet.failed):,} failed, "
+        f"{fleet.units['attention'].sum():,} needing attention"
     )
 
 
@@ -27,7 +27,7 @@ def unit_rows(units: pd.DataFrame) -> pd.DataFrame:
     """Rows of `Fleet.units` as text, the least ready first."""
     units = units.sort_values("rank", kind="stable").reset_index()
     columns = {name: units[name] for name in ("unit", "group") if name in units}
-    columns["flagged for"] = units["finding"]
+    columns["finding"] = units["finding"]
     columns["rank"] = units["rank"].astype("string").fillna("-")
     columns |= {name: units[name].map(percent) for name in ("readiness", "low", "high")}
     columns["observed"] = units["observed_readiness"].map(percent)

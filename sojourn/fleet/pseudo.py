@@ -85,6 +85,8 @@ def with_mean(law: Mixture, mean: float) -> Mixture:
     Moving component k by δ changes the mean by w m δ and costs w δ² / 2s², so δ ∝ m s²: the long,
     wide components move, and the rest hardly do. A mean out of reach is approached.
     """
+    if not continuous(law).any():
+        return law
     locations, spreads = log_form(law)
     means = np.array([part.mean() for part in law.parts])
     # No component is moved far on the strength of a negligible share of the mean.

@@ -74,12 +74,16 @@ def study_of(
     reference: Reference,
     settings: Settings,
 ) -> Study:
-    """The unit's study. Where it has the fleet's law, it has the fleet's `Fit` if that is at hand."""
+    """The unit's study. With no whole visit to a state, its `Fit` holds the fleet's, if at hand."""
     fits, lives = {}, lives_by_state(log.visits, reference.states)
     for state, own in laws.items():
         part = reference.parts[state]
         sample = sample_of(lives[state], part.prior.step if part.prior else 0.0, settings)
-        borrowed = part.fit if own.method == "fleet" else None
-        fits[state] = borrowed or fit_of(own.law, sample, settings, own.converged, own.remarks)
+        if part.fit and own.method == "fleet":
+            fits[state] = part.fit
+            continue
+        if part.fit and not sample.timed.any():
+            sample = part.fit.sample
+        fits[state] = fit_of(own.law, sample, settings, own.converged, own.remarks)
     ready = [state for state in settings.ready if state in reference.parts]
     return Study(log, ready, fits, reference.table(probabilities))

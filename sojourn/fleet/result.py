@@ -21,7 +21,9 @@ from sojourn.fleet.tables import write_table
 from sojourn.logs import Log
 from sojourn.logs.notes import counted, listed, quoted
 from sojourn.study import Study
+from sojourn.study.display import percent
 from sojourn.study.findings import findings
+from sojourn.study.lifetimes import Lifetimes
 from sojourn.study.significance import holm, p_text
 
 _COMPONENT = ["state", "component", "family", "share", "median", "mean", "time_share"]
@@ -86,6 +88,18 @@ class Fleet:
         for method, text in (("shrunk", "shrunk toward the fleet's"), ("fleet", "the fleet's")):
             if states := [state for state, own in record.laws.items() if own.method == method]:
                 notes.append(f"In {listed(states)} the law is {text}.")
+        whole = set(log.visits.loc[~Lifetimes.of(log.visits).censored, "state"])
+        if lacking := [state for state in record.laws if state not in whole]:
+            notes.append(
+                f"It has no whole visit to {listed(lacking)}; the observed mean and the checks of "
+                "the law there are from the fleet's visits."
+            )
+        if settings.shrink and not math.isnan(record.readiness[0]):
+            low, high = map(percent, record.readiness[1:])
+            notes.append(
+                f"With what the fleet tells of it, the {100 * self.level:g}% interval of its "
+                f"readiness is {low} to {high}. The study's own interval uses its visits alone."
+            )
         study = study_of(log, record.laws, record.probabilities, reference, settings)
         return replace(study, notes=notes)
 
@@ -118,7 +132,10 @@ class Fleet:
         members = self._outcome.members
         logs = {name: members.logs[name] for name in members.compared}
         columns = members.plain.columns
-        return {n: screen(log.visits[columns], log.states, self.fdr) for n, log in logs.items()}
+        return {
+            name: screen(log.visits[columns], log.states, self.ready, self.fdr)
+            for name, log in logs.items()
+        }
 
     @cached_property
     def units(self) -> pd.DataFrame:
@@ -127,6 +144,8 @@ class Fleet:
         `readiness` lies in (`low`, `high`), beside the `observed_readiness`; `rank` 1 is the least
         ready. `status` is "ok" or "failed: " and the cause. `flagged` marks a `qvalue` within the
         false-discovery rate, and `finding` is then the clearest difference from the fleet.
+        `attention` marks the flagged units that are less ready than their fleet or group and
+        differ in a way that costs readiness; their `finding` is that difference.
         """
         members, settings, _, _, records, _, failed, _ = self._outcome
         index, visits = pd.Index(list(self), name="unit"), self.log.visits
@@ -139,18 +158,26 @@ class Fleet:
         time = visits["duration"].groupby(visits["unit"])
         tests = pd.concat([by_unit for by_unit, _ in self._screens.values()]).reindex(index)
         qvalues = adjusted(tests["pvalue"].to_numpy())
+        flagged, group = qvalues <= self.fdr, pd.Series(members.groups).reindex(index)
+        own_up = up.groupby(visits["unit"]).sum()
+        usual = own_up.groupby(group).transform("sum") / time.sum().groupby(group).transform("sum")
+        # A unit with no readiness, such as one that failed, is judged on what was observed.
+        below = table["readiness"].fillna(own_up / time.sum()) < usual.reindex(index)
+        attention = flagged & below & (tests["harmful"] != "")
+        finding = tests["harmful"].where(attention, tests["clearest"]).where(flagged, "")
         table = table.assign(
-            observed_readiness=up.groupby(visits["unit"]).sum() / time.sum(),
+            observed_readiness=own_up / time.sum(),
             visits=time.size(),
             status=[f"failed: {failed[unit]}" if unit in failed else "ok" for unit in self],
             rank=table["readiness"].rank(method="min").astype("Int64"),
             method="shrunk" if settings.shrink else "separate",
-            flagged=qvalues <= self.fdr,
+            flagged=flagged,
+            attention=attention,
             pvalue=tests["pvalue"],
             qvalue=qvalues,
-            finding=tests["finding"].where(qvalues <= self.fdr, "").astype(str),
+            finding=finding.astype(str),
             note=[records[unit].note if unit in records else "" for unit in self],
-            group=[members.groups[unit] for unit in self],
+            group=group,
         )
         return self._tidy(table)
 
@@ -183,9 +210,10 @@ class Fleet:
             known = not study.why_no_readiness
             ends = study.readiness_interval(self.level) if known else (math.nan, math.nan)
             observed = study.observed_readiness if study.ready else 0.0
-            sizes = len(own), own["visits"].sum(), own["flagged"].sum()
+            sizes = len(own), own["visits"].sum(), own["flagged"].sum(), own["attention"].sum()
             rows[name] = (study.readiness if known else math.nan, *ends, observed, *sizes)
-        columns = ["readiness", "low", "high", "observed_readiness", "units", "visits", "flagged"]
+        columns = ["readiness", "low", "high", "observed_readiness"]
+        columns += ["units", "visits", "flagged", "attention"]
         return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="group"), columns)
 
     @cached_property

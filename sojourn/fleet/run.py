@@ -46,7 +46,7 @@ def _backend(scheduler: Any) -> AbstractContextManager[None]:
         from sojourn.fleet.cluster import on_cluster
     except ImportError as error:
         raise InputError(
-            f'{option("scheduler")} needs Dask: pip install "sojourn[dask]" ({error})'
+            f'{option("scheduler")} needs Dask: pip install ".[dask]" in a clone ({error})'
         ) from error
     return on_cluster(scheduler)
 

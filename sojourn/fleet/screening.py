@@ -4,6 +4,7 @@ Each unit gets two tests a state: of its durations, by ranks, and of where its v
 p-values are exact tail sums, since a fleet of a thousand units is judged at p near 0.00005.
 """
 
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,10 @@ from scipy import fft, special
 
 from sojourn.fleet.reference import move_counts
 from sojourn.laws.family import Array
-from sojourn.study.lifetimes import Lifetimes
+from sojourn.study.lifetimes import Lifetimes, time_by_state
 
-_GRADES = 24
+# Scores are rounded to so many grades to the unit, which makes their sums exact to compute.
+_GRADES, _MOST_LOG_RANK = 12, 6.0
 # Tail sums by Fourier transform are good down to about here.
 _LEAST_P = 1e-13
 # At most this share of the units is set aside to see what the rest of the fleet is like.
@@ -37,19 +39,24 @@ def _simes(pvalues: Array) -> Array:
     return np.fmin.reduce(np.sort(pvalues) * made / np.arange(1, pvalues.shape[1] + 1), axis=1)
 
 
-def _grades(lives: Lifetimes, core: np.ndarray) -> np.ndarray:
-    """Peto and Peto's Wilcoxon scores against the core's Kaplan-Meier curve, as whole numbers.
+def _grades(lives: Lifetimes, core: np.ndarray) -> list[np.ndarray]:
+    """Two scores of each visit against the core's visits, as whole numbers that rise with its length.
 
-    A visit scores S(entry) − S(t−) − S(t), or S(entry) − S(t) if censored: more if it is longer.
+    Peto and Peto's Wilcoxon score, S(entry) − S(t−) − S(t), best sees a shift of all the visits.
+    The log-rank score, Λ(t) − Λ(entry) − 1, best sees a longer tail. A censored visit's scores
+    lack the S(t−) and the 1.
     """
     times, censored, entry = lives
     ends, ending = np.unique(times[core & ~censored], return_counts=True)
     at_risk = np.searchsorted(np.sort(entry[core]), ends, side="right")
     at_risk -= np.searchsorted(np.sort(times[core]), ends)
     curve = np.append(1.0, np.cumprod(1 - ending / at_risk))
-    before, after = (curve[np.searchsorted(ends, times, side=side)] for side in ("left", "right"))
-    scores = curve[np.searchsorted(ends, entry)] - after - before * ~censored
-    return np.rint((scores + 1) * _GRADES / 2).astype(int)
+    hazard = np.append(0.0, np.cumsum(ending / at_risk))
+    first = np.searchsorted(ends, entry)
+    before, after = (np.searchsorted(ends, times, side=side) for side in ("left", "right"))
+    wilcoxon = curve[first] - curve[after] - curve[before] * ~censored
+    log_rank = np.minimum(hazard[after] - hazard[first] - ~censored, _MOST_LOG_RANK)
+    return [np.rint((scores + 1) * _GRADES).astype(int) for scores in (wilcoxon, log_rank)]
 
 
 def _tails(chances: Array, sizes: np.ndarray, sums: np.ndarray) -> Array:
@@ -81,33 +88,64 @@ class _State(NamedTuple):
     counts: Array
 
 
-def _tests(states: list[_State], core: np.ndarray) -> tuple[Array, np.ndarray]:
-    """Each unit against the `core` units: p-values and findings, as (units, 2 × states)."""
-    pvalues = np.full((len(core), 2 * len(states)), np.nan)
-    findings = np.full(pvalues.shape, "", dtype=object)
-    for i, (name, lives, owners, ways, counts) in enumerate(states):
-        inside = core[owners] if core[owners].any() else np.ones(len(owners), bool)
-        grades = _grades(lives, inside)
-        if np.ptp(grades) and np.ptp(owners):
-            chances = np.bincount(grades[inside], minlength=_GRADES + 1) / inside.sum()
-            sizes, sums = (np.bincount(owners, w, len(core)).astype(int) for w in (None, grades))
-            signed = _tails(chances, sizes, sums)
-            pvalues[:, 2 * i] = np.abs(signed)
-            findings[:, 2 * i] = np.where(signed > 0, f"longer in {name}", f"shorter in {name}")
-        if len(ways) > 1 and np.ptp(owners):
-            total = counts[core].sum(axis=0) if counts[core].any() else counts.sum(axis=0)
-            signed = _binomial_tails(counts, total / total.sum())
-            # With two ways out, the two tests are one, and "more often" is the plainer finding.
-            way = (np.nan_to_num(np.abs(signed)) * (1 - 1e-9 * (signed > 0))).argmin(axis=1)
-            signed = signed[np.arange(len(core)), way]
-            pvalues[:, 2 * i + 1] = (np.abs(signed) * (len(ways) if len(ways) > 2 else 1)).clip(
-                0, 1
-            )
-            findings[:, 2 * i + 1] = [
-                f"{name} leads to {to} {'more' if sign > 0 else 'less'} often"
-                for to, sign in zip(ways[way], signed, strict=True)
-            ]
-    return pvalues, findings
+def _signed(state: _State, core: np.ndarray) -> tuple[Array, Array]:
+    """Each unit against the `core` units: p-values of its durations, and of each way out.
+
+    They are negative where the unit lies below the core, and NaN where there is nothing to test.
+    """
+    _, lives, owners, ways, counts = state
+    durations, moves = np.full(len(core), np.nan), np.full(counts.shape, np.nan)
+    if not np.ptp(owners):
+        return durations, moves
+    inside = core[owners] if core[owners].any() else np.ones(len(owners), bool)
+    sizes, tests = np.bincount(owners, minlength=len(core)), []
+    for grades in filter(np.ptp, _grades(lives, inside)):
+        chances = np.bincount(grades[inside], minlength=grades.max() + 1) / inside.sum()
+        tests.append(_tails(chances, sizes, np.bincount(owners, grades, len(core)).astype(int)))
+    if tests:
+        both = np.column_stack(tests)
+        stronger = both[np.arange(len(core)), np.abs(both).argmin(axis=1)]
+        durations = np.sign(stronger) * _simes(np.abs(both))
+    if len(ways) > 1:
+        total = counts[core].sum(axis=0) if counts[core].any() else counts.sum(axis=0)
+        # Bonferroni over the ways out; with two, the two tests are one.
+        moves = _binomial_tails(counts, total / total.sum()) * (len(ways) if len(ways) > 2 else 1)
+    return durations, moves.clip(-1, 1)
+
+
+def _pvalues(signed: list[tuple[Array, Array]]) -> Array:
+    """Two p-values a state, of its durations and of its moves, as (units, 2 × states)."""
+    least = [(abs(d), np.fmin.reduce(abs(m), axis=1, initial=np.nan)) for d, m in signed]
+    return np.column_stack([column for pair in least for column in pair])
+
+
+def _worth(visits: pd.DataFrame, states: list[_State], ready: Collection[str]) -> dict[str, float]:
+    """The ready time that entering each state gains over the long run: h = m (r − R) + P h."""
+    time = time_by_state(visits)
+    counts = pd.DataFrame(0.0, index=time.index, columns=time.index)
+    for state in states:
+        counts.loc[state.name] = pd.Series(state.counts.sum(axis=0), state.ways)
+    moves, up = counts.fillna(0.0).to_numpy(), time.index.isin(ready)
+    left = np.maximum(moves.sum(axis=1), 1)
+    gain = time.to_numpy() / left * (up - time[up].sum() / (time.sum() or 1.0))
+    worth = np.linalg.lstsq(np.eye(len(left)) - moves / left[:, None], gain, rcond=1e-10)[0]
+    return dict(zip(time.index, worth, strict=True))
+
+
+def _differences(
+    state: _State, signed: tuple[Array, Array], ready: Collection[str], worth: dict[str, float]
+) -> Iterator[tuple[str, bool, Array]]:
+    """Each way to differ in a state: in words, whether it costs readiness, and its p-values."""
+    name, (durations, moves) = state.name, signed
+    yield f"longer in {name}", name not in ready, np.where(durations > 0, durations, np.inf)
+    yield f"shorter in {name}", name in ready, np.where(durations < 0, -durations, np.inf)
+    values, totals = np.array([worth.get(to, 0.0) for to in state.ways]), state.counts.sum(axis=0)
+    for to, value, p in zip(state.ways, values, moves.T, strict=True):
+        worse = value < values @ totals / totals.sum()
+        yield f"{name} leads to {to} more often", worse, np.where(p > 0, p, np.inf)
+        # Fewer moves to one state are more to the others, which is the plainer finding in a tie.
+        fewer = np.where(p < 0, -p * (1 + 1e-9), np.inf)
+        yield f"{name} leads to {to} less often", to in ready and not worse, fewer
 
 
 def _pooled(pvalues: Array) -> float:
@@ -119,8 +157,14 @@ def _pooled(pvalues: Array) -> float:
     return float(min(2 * fisher, 2 * _simes(made[None])[0], 1.0))
 
 
-def screen(visits: pd.DataFrame, names: list[str], fdr: float) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """By unit, its `pvalue` and clearest `finding`; and by state, the tests of pooling."""
+def screen(
+    visits: pd.DataFrame, names: list[str], ready: Collection[str], fdr: float
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A table by unit, and the tests of pooling by state.
+
+    A unit has a `pvalue`, its `clearest` difference, and the clearest that is `harmful` to
+    readiness, which is empty unless it holds at the level `fdr` over all the unit's tests.
+    """
     owners, units = pd.factorize(visits["unit"])
     states = []
     for name, rows in visits.groupby("state", observed=True).indices.items():
@@ -130,7 +174,8 @@ def screen(visits: pd.DataFrame, names: list[str], fdr: float) -> tuple[pd.DataF
         ways = np.array(names, dtype=object)[used]
         states.append(_State(name, Lifetimes.of(own), owners[rows], ways, counts[:, used]))
     core = np.ones(len(units), bool)
-    each, findings = _tests(states, core)
+    signed = [_signed(state, core) for state in states]
+    each = _pvalues(signed)
     pvalues = _simes(each)
     pooling = pd.DataFrame(
         [(state.name, aspect) for state in states for aspect in ("durations", "transitions")],
@@ -140,7 +185,20 @@ def screen(visits: pd.DataFrame, names: list[str], fdr: float) -> tuple[pd.DataF
     if (flagged := np.count_nonzero(adjusted(pvalues) <= fdr)) and len(units) > 2:
         most = min(flagged, max(int(_SET_ASIDE * len(units)), 1))
         core[np.argsort(pvalues, kind="stable")[:most]] = False
-        pvalues = np.fmax(pvalues, _simes(_tests(states, core)[0]))
-    clearest = findings[np.arange(len(units)), np.nan_to_num(each, nan=2.0).argmin(axis=1)]
-    by_unit = pd.DataFrame({"pvalue": pvalues, "finding": clearest}, index=units)
-    return by_unit, pooling[pooling["units"] > 0]
+        pvalues = np.fmax(pvalues, _simes(_pvalues([_signed(state, core) for state in states])))
+
+    worth = _worth(visits, states, ready)
+    found = [
+        difference
+        for state, own in zip(states, signed, strict=True)
+        for difference in _differences(state, own, ready, worth)
+    ]
+    words, costly, evidence = map(np.array, zip(*found, strict=True))
+    harm = np.where(costly[:, None], evidence, np.inf)
+    holds = harm.min(axis=0) <= fdr / np.maximum(np.isfinite(each).sum(axis=1), 1)
+    by_unit = {
+        "pvalue": pvalues,
+        "clearest": words[evidence.argmin(axis=0)],
+        "harmful": np.where(holds, words[harm.argmin(axis=0)], ""),
+    }
+    return pd.DataFrame(by_unit, index=units), pooling[pooling["units"] > 0]

@@ -1,18 +1,23 @@
 """The table of `compare_families` as one plot."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from sojourn.errors import InputError
 from sojourn.logs.notes import counted
-from sojourn.report.style import INK, PALE, canvas, colour, legend, plain, remark, stroke
+from sojourn.report.style import INK, PALE, canvas, colour, legend, plain, remark
 from sojourn.study.display import percent
 
 _NEEDED = ("dataset", "method", "family", "components", "points", "criterion", "delta", "best")
 _NAMES = {"aic": "AIC", "aicc": "AICc", "bic": "BIC", "ks": "KS distance", "sse": "squared error"}
 _NAMES["cv"] = "cross-validated deviance"
 _MARKERS = "os^Dv<>"
+_DASHES = ("-", "--", ":", "-.")
+_RING: dict[str, Any] = {"marker": "o", "ms": 12, "mfc": "none", "linestyle": "none"}
 
 
 def _label(family: str, method: str, table: pd.DataFrame) -> str:
@@ -31,13 +36,13 @@ def _by_components(table: pd.DataFrame, ax: Axes | None) -> Axes:
         place, variant = families.index(family), dashes.get(family, 0)
         dashes[family] = variant + 1
         extra = f" + {counted(points, 'point')}" if points and family != "point" else ""
-        look = stroke(6 * variant) | {"color": colour(place), "marker": _MARKERS[place % 7]}
-        label = _label(family, method, table) + extra
-        entries += ax.plot(rows["components"], rows["delta"], ms=5, label=label, **look)
-    best, worst = shown[shown["best"]], shown["delta"].max()
-    entries += ax.plot(
-        best["components"], best["delta"], "o", ms=12, mfc="none", mec=INK, label="family's best"
-    )
+        look: dict[str, Any] = {"color": colour(place), "linestyle": _DASHES[variant % 4]}
+        look |= {"marker": _MARKERS[place % 7], "label": _label(family, method, table) + extra}
+        entries += ax.plot(rows["components"], rows["delta"], ms=5, **look)
+        best = rows[rows["best"]]
+        ax.plot(best["components"], best["delta"], mec=colour(place), gid="best", **_RING)
+    entries.append(Line2D([], [], mec=INK, label="chosen in its family", **_RING))
+    worst = shown["delta"].max()
     if missing := len(table) - len(shown):
         entries.append(remark(f"{missing} more gave no figure"))
     if criterion in ("ks", "sse"):

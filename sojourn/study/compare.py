@@ -1,7 +1,7 @@
 """`sojourn.compare_families`: every family and number of components, on one data set or many."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -169,7 +169,7 @@ def _data_notes(contest: _Contest) -> list[str]:
     if contest.table["rank"].isna().all():
         why = "no family has a figure to rank by"
         why = "point masses alone describe it best" if contest.table["best"].any() else why
-        notes.append(f"It does not count in wins and ranks, as {why}.")
+        notes.append(f"It does not count in the ranks by {contest.method}, as {why}.")
     return [f"{contest.data.place}: {note}" for note in notes]
 
 
@@ -235,6 +235,8 @@ def compare_families(
         raise InputError("criterion 'cv' needs cross-validation; give cv a number of folds")
     options |= {"family": _FAMILIES if family is None else family, "components": components}
     options["criterion"] = None if criterion == "cv" else criterion
+    # Every data set reads the options, and a generator would serve only the first.
+    options = {k: list(v) if isinstance(v, Iterator) else v for k, v in options.items()}
     found = collect(data, resolution, options)
     ready_in = _ready_states(ready, found)
 

@@ -105,9 +105,10 @@ def _score(
         if model is None or model.law is None:
             return math.nan, "Not cross-validated: a fold could not be fitted."
         fewer += model.components < candidate.components
-        total += test.counts @ log_terms(model.law, test.times, test.upper, test.entry, test.step)
+        terms = log_terms(model.law, test.times, test.upper, test.entry, test.step)
+        total += float(test.counts @ terms)
     remark = f"{fewer} of {len(folds)} folds supported only fewer components." if fewer else ""
-    return float(total) / (sum(fold.test.size for fold in folds) or math.nan), remark
+    return total / (sum(fold.test.size for fold in folds) or math.nan), remark
 
 
 def cross_validate(

@@ -103,7 +103,9 @@ class SemiMarkov(LongRun):
             for frame in (table, self.transitions)
         )
         title = f"<p><b>Semi-Markov process</b> with {len(table)} states</p>"
-        return f"<div>{title}{measures}{remark}<p>Transition probabilities</p>{moves}</div>"
+        body = f"{title}{measures}{remark}<p>Transition probabilities</p>{moves}"
+        # These classes keep a notebook from reading the text between two $ as a formula.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
     def _curve(
         self,

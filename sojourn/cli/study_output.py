@@ -137,7 +137,8 @@ def _print_components(results: Results) -> None:
     for row in results.components.itertuples():
         times = [readable(row.median, unit), readable(row.mean, unit), percent(row.time_share)]
         place = _place(row) if row.component == 1 else ""
-        rows.append([place, str(row.component), f"{row.share:.1%}", *times])
+        share = f"{row.share:.1%}" if row.share >= 5e-4 else "<0.1%"
+        rows.append([place, str(row.component), share, *times])
         if results.interval:
             rows[-1].append("" if row.state in study.ready else percent(row.removed))
     _heading("Components: the kinds of visit within each state")

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from html import escape
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from sojourn.errors import InputError
 from sojourn.logs.notes import counted, listed
-from sojourn.units import unit_name
+from sojourn.units import readable, unit_name
 
 VISIT_COLUMNS = ("unit", "state", "next_state", "start", "duration", "censored", "ended", "elapsed")
 
@@ -123,5 +124,10 @@ class Log:
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
-        table = self.summary().to_html(escape=True, float_format="{:.4g}".format)
-        return f"<p>Log: {self._headline()}, times in {self.time_unit}</p>{table}<ul>{notes}</ul>"
+        times = dict.fromkeys(("median", "longest", "time"), partial(readable, unit=self.time_unit))
+        table = self.summary().to_html(escape=True, formatters=times | {"share": "{:.2%}".format})
+        # These classes keep a notebook from reading the text between two $ as a formula.
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>Log of {self._headline()}</b>, '
+            f"with times kept in {self.time_unit}</p>{table}<ul>{notes}</ul></div>"
+        )

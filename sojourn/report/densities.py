@@ -162,7 +162,9 @@ def families(
         height = visits.height(law, t) / reach
         drawn = [stem(ax, x, p / reach, color=colour(k)) for x, p in zip(*law.atoms(), strict=True)]
         if height.any() and tallest:
-            drawn = [*ax.plot(t, height, lw=1.3 if k else 2, gid="law", **stroke(k))]
+            # Good fits nearly coincide, so the lines on top have gaps.
+            dash = (0, (1, 1) if k % 2 == 0 else (4, 1.5, 1, 1.5)) if k else "-"
+            drawn = [*ax.plot(t, height, lw=1.8, color=colour(k), ls=dash, gid="law")]
             highest = max(highest, height.max())
         if drawn:
             drawn[0].set_label(label)

@@ -1,5 +1,6 @@
 """Plots of fits, processes and fleets. Each takes `ax=None`, and returns the `Axes` it drew on."""
 
+from sojourn.report.comparison import comparison
 from sojourn.report.densities import density, families
 from sojourn.report.diagnostics import hazard, qq, survival, weibull
 from sojourn.report.forecasts import availability, probabilities, reliability
@@ -10,6 +11,7 @@ from sojourn.report.states import shares, transition_matrix
 
 __all__ = [
     "availability",
+    "comparison",
     "criteria",
     "density",
     "families",

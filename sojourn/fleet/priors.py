@@ -19,7 +19,7 @@ from sojourn.laws.family import Array
 from sojourn.laws.stored import mixture_from_dict
 from sojourn.study.lifetimes import Lifetimes
 
-STRENGTHS = 2.0 ** np.arange(1, 13)
+STRENGTHS: Array = np.exp2(np.arange(1, 13))
 # ln s from −3 to 3, in steps that grow from 0.015 near s = 1.
 LOG_SCALES = 3 * np.sinh(np.linspace(-3.6, 3.6, 41)) / np.sinh(3.6)
 SCALE_CELLS = np.gradient(LOG_SCALES)
@@ -137,7 +137,8 @@ class LawPrior:
     def belief(self, lives: Lifetimes) -> Belief:
         """The posterior for a unit with these visits."""
         (evidence,) = log_evidence(life_table(lives, self.edges), self._survival, STRENGTHS)
-        return Belief.of(self.chances, evidence, self.others, np.count_nonzero(~lives.censored))
+        whole = int(np.count_nonzero(~lives.censored))
+        return Belief.of(self.chances, evidence, self.others, whole)
 
     def to_dict(self) -> dict[str, Any]:
         arrays = {k: getattr(self, k).tolist() for k in ("edges", "times", "weights", "chances")}

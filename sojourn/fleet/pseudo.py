@@ -50,7 +50,7 @@ def pseudo_visits(law: Mixture, step: float) -> tuple[Array, Array]:
 
 
 def survival_when_scaled(law: Mixture, times: Array, scales: Array) -> Array:
-    """P(T > t) as (scales, times) when all visits but the point masses are so many times as long."""
+    """P(T > t) as (scales, times), with all visits but the point masses so many times as long."""
     total = np.zeros((len(scales), len(times)))
     for share, part, smooth in zip(law.shares, law.parts, continuous(law), strict=True):
         total += share * part.sf(times / scales[:, None] if smooth else times)

@@ -1,6 +1,6 @@
 """What is kept of one unit's fit, and the study that it makes with the unit's visits."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -56,7 +56,7 @@ class Record:
             state: UnitLaw(**own | {"law": mixture_from_dict(own["law"])})
             for state, own in stored["laws"].items()
         }
-        return cls(**stored | {"laws": laws, "readiness": tuple(stored["readiness"])})
+        return replace(cls(**stored), laws=laws, readiness=tuple(stored["readiness"]))
 
 
 def lives_by_state(visits: pd.DataFrame, states: list[str]) -> dict[str, Lifetimes]:

@@ -105,7 +105,7 @@ def fit_reference(
         linear = replace(settings, options=replace(settings.options, scale="linear"))
         fit = fit_of(guess, sample_of(lives, 0.0, linear), linear, True, [])
         notes = [*notes, "An exponential law stands in, with the time seen for each departure."]
-    prior = fit and LawPrior.of(fit.law, fit.sample.step, lives, owners)
+    prior = LawPrior.of(fit.law, fit.sample.step, lives, owners) if fit else None
     survival = survival_at_edges(lives, prior.edges) if prior else np.empty(0)
     whole = int(np.count_nonzero(~lives.censored))
     return StateReference(fit, prior, RowPrior.of(counts), survival, whole, notes)

@@ -264,8 +264,9 @@ class Fleet:
         lost = (1 - units["readiness"]) / np.maximum(1 - observed, 1e-12)
         if far := units.index[(lost < 0.5) & (observed < units["low"] - 0.05)].tolist():
             yield (
-                f"{counted(len(far), 'unit')} lost far more time than the model expects in the long "
-                f"run, as after one very long outage; see 'observed_readiness' ({listed(far, 3)})."
+                f"{counted(len(far), 'unit')} lost far more time than the model expects in the "
+                "long run, as after one very long outage; see 'observed_readiness' "
+                f"({listed(far, 3)})."
             )
 
     @cached_property

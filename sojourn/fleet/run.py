@@ -29,7 +29,7 @@ _CHUNK_UNITS, _CHUNK_VISITS = 16, 20_000
 
 
 def _share(name: str, value: Any) -> float:
-    if not (isinstance(value, Real) and 0 < value < 1):
+    if not (isinstance(value, Real) and 0 < float(value) < 1):
         raise InputError(f"{name} is {value!r}; it must lie between 0 and 1")
     return float(value)
 

@@ -40,7 +40,7 @@ def _simes(pvalues: Array) -> Array:
 
 
 def _grades(lives: Lifetimes, core: np.ndarray) -> list[np.ndarray]:
-    """Two scores of each visit against the core's visits, as whole numbers that rise with its length.
+    """Two scores of each visit against the core's, as whole numbers that rise with its length.
 
     Peto and Peto's Wilcoxon score, S(entry) − S(t−) − S(t), best sees a shift of all the visits.
     The log-rank score, Λ(t) − Λ(entry) − 1, best sees a longer tail. A censored visit's scores

@@ -50,7 +50,7 @@ class Blend:
 
     @cached_property
     def _rows(self) -> tuple[Lifetimes, Array, Array]:
-        """All visits in order; the share of κ on each (0 on the unit's own); which of them scale."""
+        """All visits in order; the share of κ on each (0 on the unit's own); which ones scale."""
         prior, own = self.prior, self.lives
         values, masses = prior.law.atoms()
         scale = self.belief.scale if own.times.size else 1.0

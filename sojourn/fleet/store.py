@@ -42,6 +42,10 @@ class Store:
             raise InputError(f"the store {self._name!r} is not a regular file; name a file")
         if not target.parent.is_dir():
             raise InputError(f"the store {self._name} cannot be made: its folder does not exist")
+        # SQLite takes a file of one byte for an empty one, and would write over it. The header is
+        # not read here: closing the file would release any lock that this process holds on it.
+        if target.exists() and target.stat().st_size == 1:
+            raise self._damaged("it holds a single byte")
         try:
             with self._explained():
                 self._db = sqlite3.connect(target, timeout=0.5, isolation_level=None)

@@ -106,7 +106,8 @@ def _alone(task: Task, n_jobs: int | None) -> Iterator[dict[Any, Any]]:
 
 def run_tasks(tasks: list[Task], n_jobs: int | None) -> Generator[dict[Any, Any], None, None]:
     """Results by key, a batch at a time, in any order. Every key gets a result or a `Failure`."""
-    pending, done = dict(enumerate(tasks)), set()
+    pending = dict(enumerate(tasks))
+    done: set[Any] = set()
     try:
         while pending:
             sent: set[int] = set()

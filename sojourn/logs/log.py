@@ -128,6 +128,7 @@ class Log:
         table = self.summary().to_html(escape=True, formatters=times | {"share": "{:.2%}".format})
         # These classes keep a notebook from reading the text between two $ as a formula.
         return (
-            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>Log of {self._headline()}</b>, '
+            '<div class="tex2jax_ignore mathjax_ignore">'
+            f"<p><strong>Log of {self._headline()}</strong>, "
             f"with times kept in {self.time_unit}</p>{table}<ul>{notes}</ul></div>"
         )

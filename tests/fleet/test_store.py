@@ -1,11 +1,13 @@
 """Reruns, interrupted runs, and stores that must be refused."""
 
 import errno
+import json
 import shutil
 import signal
 import sqlite3
 import subprocess
 import sys
+import zlib
 from contextlib import closing
 from pathlib import Path
 
@@ -227,6 +229,7 @@ def overwritten(path, at):
 DAMAGE = {
     "text": (lambda path: path.write_text("unit,state\n" * 50), "not a fleet store"),
     "one byte": (lambda path: path.write_text("x"), "not a fleet store"),
+    "two bytes": (lambda path: path.write_text("x\n"), "not a fleet store"),
     "cut short": (lambda path: path.write_bytes(path.read_bytes()[:30_000]), "damaged"),
     "a page overwritten": (lambda path: overwritten(path, 4096), "damaged"),
     "a record overwritten": (lambda path: overwritten(path, 40_000), "damaged"),
@@ -260,9 +263,13 @@ def test_a_store_must_be_a_file_in_a_folder_that_exists(fit, frame, tmp_path):
 def test_a_store_of_format_version_1_opens(fit, store):
     """version_1.db was written by a run on version_1.csv. It must never be written again."""
     shutil.copy(HERE / "version_1.db", store)
-    kept, fresh = (fit(HERE / "version_1.csv", store=path) for path in (store, None))
-    assert kept.refitted == [] and len(kept) == 3
-    assert kept["u01"].readiness == pytest.approx(kept.units.loc["u01", "readiness"])
-    assert kept.units["readiness"].tolist() == pytest.approx(
-        fresh.units["readiness"].tolist(), abs=0.005
-    )
+    kept = fit(HERE / "version_1.csv", store=store)
+    assert kept.refitted == [] and store.read_bytes() == (HERE / "version_1.db").read_bytes()
+    # Read straight from the file, so that nothing here depends on what the fitter finds today.
+    with closing(sqlite3.connect(store)) as db:
+        rows = db.execute("SELECT name, data FROM units").fetchall()
+    stored = {unit: json.loads(zlib.decompress(data))["readiness"] for unit, data in rows}
+    assert list(kept) == sorted(stored) == ["u00", "u01", "u02"]
+    for unit, figures in stored.items():
+        assert kept.units.loc[unit, ["readiness", "low", "high"]].tolist() == figures
+        assert kept[unit].readiness == pytest.approx(figures[0])

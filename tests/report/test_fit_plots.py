@@ -126,7 +126,7 @@ def test_survival_is_kaplan_meier_with_greenwoods_band(data, ax, drawn):
     band = theirs.confidence_interval(0.95, method="log-log")
     corners = drawn(ax, "band")[0].get_paths()[0].vertices
     at_end = corners[corners[:, 0] == times.max(), 1]
-    expected = [band.low.evaluate(times.max()), band.high.evaluate(times.max())]
+    expected = [float(end.evaluate(times.max())) for end in (band.low, band.high)]
     assert [at_end.min(), at_end.max()] == pytest.approx(expected)
     t, alive = drawn(ax, "law")[0].get_data()
     assert alive == pytest.approx(scipy_weibull(fit).sf(t))

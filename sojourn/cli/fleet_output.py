@@ -7,7 +7,7 @@ import pandas as pd
 from sojourn.cli.output import print_table, say
 from sojourn.fleet import Fleet
 from sojourn.fleet.display import headline, unit_rows
-from sojourn.logs.notes import counted
+from sojourn.logs.notes import counted, listed
 from sojourn.study.display import percent, readiness_line
 from sojourn.units import readable
 
@@ -32,11 +32,21 @@ def _shift_rows(fleet: Fleet) -> pd.DataFrame:
     return shifted[["state"]].join(medians.add_suffix(" median")).reset_index()
 
 
+def _interval(fleet: Fleet) -> tuple[float, float] | None:
+    return None if fleet.study.why_no_readiness else fleet.study.readiness_interval(fleet.level)
+
+
 def print_fleet(fleet: Fleet, top: int) -> None:
     """The fleet's readiness, and the first `top` rows of each list of units."""
     units, rows = fleet.units, unit_rows(fleet.units).set_index("unit", drop=False)
     say(headline(fleet), bold=True)
+    if 0 < len(fleet.refitted) < len(fleet) - len(fleet.failed):
+        say(f"Fitted now: {listed(fleet.refitted, top)}")
     say(readiness_line(fleet.study))
+    if interval := _interval(fleet):
+        low, high = map(percent, interval)
+        basis = fleet.study.resampled
+        say(f"{100 * fleet.level:g}% interval {low} to {high}, from resampling {basis}.")
     _print_first("Groups", _group_rows(fleet.groups), len(fleet.groups))
     _print_first(
         f"The least ready, with {100 * fleet.level:g}% intervals",
@@ -64,6 +74,7 @@ def as_object(fleet: Fleet) -> dict[str, Any]:
         "ready": fleet.ready,
         "time_unit": fleet.log.time_unit,
         "readiness": None if study.why_no_readiness else study.readiness,
+        "readiness_interval": _interval(fleet),
         "observed_readiness": study.observed_readiness,
         "level": fleet.level,
         "fdr": fleet.fdr,

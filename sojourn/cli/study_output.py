@@ -174,9 +174,10 @@ def _print_readiness(results: Results) -> None:
     costs = results.components[results.components["gain"] > 0]
     if not costs.empty:
         top = next(costs.nlargest(1, "gain").itertuples())
+        typical, mean = (readable(time, study.log.time_unit) for time in (top.median, top.mean))
         paragraph(
             f"The costliest kind of visit is {quoted(_place(top))} no. {top.component}, typically "
-            f"{readable(top.median, study.log.time_unit)}. Halving it would give "
+            f"{typical} and on average {mean}. Halving it would give "
             f"{percent(top.halved)}, and removing it {percent(top.removed)}."
         )
 

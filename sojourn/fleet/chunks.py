@@ -141,7 +141,9 @@ def _record(
     shift, baseline = compared(job.visits, job.baseline)
     components = study.components().to_numpy(object).tolist()
     running = 0.0 if job.visits["ended"].iloc[-1] else float(job.visits["duration"].iloc[-1])
-    return Record(laws, rows.tolist(), readiness, note, components, baseline, shift, running)
+    return Record(
+        laws, rows.tolist(), readiness, note, components, baseline, shift, running, log.time_unit
+    )
 
 
 def fit_chunk(jobs: list[Job], reference: Reference, settings: Settings) -> list[Record]:

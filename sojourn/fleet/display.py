@@ -46,6 +46,7 @@ def as_html(fleet: "Fleet") -> str:
     table = unit_rows(fleet.units).head(_SHOWN).to_html(index=False, escape=True)
     notes = "".join(f"<li>{escape(note)}</li>" for note in fleet.notes)
     return (
-        f"<div><p><b>Fleet of {headline(fleet)}</b><br>The least ready:</p>"
+        '<div class="tex2jax_ignore mathjax_ignore">'
+        f"<p><b>Fleet of {headline(fleet)}</b><br>The least ready:</p>"
         f"{table}<ul>{notes}</ul></div>"
     )

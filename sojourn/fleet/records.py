@@ -45,6 +45,8 @@ class Record:
     shift: dict[str, Any] | None
     #: How long the visit that was still running had lasted.
     running: float
+    #: Of the times in `baseline`, which outlives a change of options.
+    time_unit: str = "h"
 
     def to_dict(self) -> dict[str, Any]:
         laws = {state: vars(own) | {"law": own.law.to_dict()} for state, own in self.laws.items()}

@@ -262,7 +262,8 @@ class Fleet:
             )
         observed = units["observed_readiness"]
         lost = (1 - units["readiness"]) / np.maximum(1 - observed, 1e-12)
-        if far := units.index[(lost < 0.5) & (observed < units["low"] - 0.05)].tolist():
+        beyond = observed[(lost < 0.5) & (observed < units["low"] - 0.05)]
+        if far := beyond.sort_values(kind="stable").index.tolist():
             yield (
                 f"{counted(len(far), 'unit')} lost far more time than the model expects in the "
                 "long run, as after one very long outage; see 'observed_readiness' "

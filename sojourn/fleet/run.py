@@ -144,7 +144,8 @@ def _fit_units(
             stale[group].append(unit)
 
     def job(unit: str) -> Job:
-        baseline = store.units[unit][1].baseline if unit in store.units else {}
+        _, old = store.units.get(unit, ("", None))
+        baseline = old.baseline if old and old.time_unit == members.log.time_unit else {}
         return Job(unit, members.plain.iloc[members.rows[unit]], baseline)
 
     tasks = [

@@ -75,6 +75,7 @@ def as_html(study: "Study") -> str:
     table = state_rows(study.summary(), study.log.time_unit).to_html(index=False, escape=True)
     notes = "".join(f"<li>{escape(note)}</li>" for note in study.notes)
     return (
-        f"<div><p><b>{escape(readiness_line(study))}</b><br>Study of {size_line(study)}</p>"
+        '<div class="tex2jax_ignore mathjax_ignore">'
+        f"<p><b>{escape(readiness_line(study))}</b><br>Study of {size_line(study)}</p>"
         f"{table}<ul>{notes}</ul></div>"
     )

@@ -82,7 +82,9 @@ class Study:
     @property
     def transitions(self) -> pd.DataFrame:
         """The counts of transitions seen, from × to."""
-        return self.log.transitions()
+        # A unit of a fleet has laws for states that it never visited.
+        rows, columns = self.probabilities.axes
+        return self.log.transitions().reindex(index=rows, columns=columns, fill_value=0)
 
     @cached_property
     def markov(self) -> MarkovTest:

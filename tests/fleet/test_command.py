@@ -37,8 +37,18 @@ def test_json_is_one_object_and_a_rerun_fits_nothing(cli, fit, log, tmp_path):
     first, second = (json.loads(cli(*arguments).out) for _ in range(2))
     assert len(first["refitted"]) == 12 and second["refitted"] == []
     assert first["units"] == second["units"]
+    low, high = first["readiness_interval"]
+    assert low < first["readiness"] < high
     units = pd.DataFrame(first["units"]).set_index("unit")
     assert units["low"].to_dict() == pytest.approx(fit(log, level=0.8).units["low"].to_dict())
+
+
+def test_a_rerun_names_the_units_that_it_fitted(cli, log, simulate, tmp_path):
+    arguments = "fleet", log, *QUICK, "--store", tmp_path / "fleet.db"
+    first = cli(*arguments).out.splitlines()
+    assert first[1].startswith("Readiness") and first[2].startswith("95% interval")
+    simulate(13, odd={3: {"repair": 4}}).to_csv(log, index=False)
+    assert cli(*arguments).out.splitlines()[1] == "Fitted now: 'u12'"
 
 
 def test_separate_fits_are_asked_for(cli, log):

@@ -50,6 +50,17 @@ def test_a_units_study_is_saved_and_loaded(fleet, tmp_path):
     assert f"{fleet.units.loc['u03', 'low']:.2%} to" in " ".join(loaded.notes)
 
 
+def test_a_unit_that_never_visited_a_state_has_a_report(fit, simulate, tmp_path):
+    frame = simulate(4)
+    frame.loc[(frame["unit"] == "u01") & (frame["state"] == "service"), "state"] = "repair"
+    study = fit(frame)["u01"]
+    assert study.transitions.loc["up", "service"] == 0 < study.probabilities.loc["up", "service"]
+    study.report(tmp_path / "unit.html")
+    assert "the visits shown with it, are the fleet's" in (tmp_path / "unit.html").read_text(
+        "utf-8"
+    )
+
+
 def test_an_unknown_unit_is_named(fleet):
     assert "u03" in fleet and "u99" not in fleet
     with pytest.raises(KeyError, match="no unit 'u99'"):
@@ -135,6 +146,7 @@ def test_names_stay_text_in_csv_and_html_and_are_exact_in_parquet(fit, simulate,
     pd.testing.assert_frame_equal(
         pd.read_parquet(tmp_path / "units.parquet"), fleet.units.reset_index()
     )
+    assert fleet._repr_html_().startswith('<div class="tex2jax_ignore mathjax_ignore">')
     assert "&lt;b&gt;bus" in fleet._repr_html_() and "<b>bus</b>" in repr(fleet)
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from sojourn import InputError
+from sojourn import InputError, read_log
 
 HERE = Path(__file__).parent
 RUN = """
@@ -110,6 +110,13 @@ def test_changed_options_refit_every_unit(fit, simulate, store, assert_same, opt
     assert len(again.refitted) == 3
     assert any("options have changed" in note for note in again.notes) == renewed
     assert_same(again, fit(frame, **options))
+
+
+def test_another_unit_of_time_is_no_shift(fit, simulate, store):
+    frame = simulate(3)
+    for unit in ("h", "d", "min"):
+        fleet = fit(read_log(frame, time_unit=unit, number_unit="h"), store=store)
+        assert len(fleet.refitted) == 3 and fleet.shifted.empty
 
 
 def test_the_fleets_fit_is_renewed_on_request(fit, simulate, store, assert_same):

@@ -49,6 +49,6 @@ def test_a_fit_shows_its_law_and_its_means():
         assert "mean 28 h (observed 28 h)" in text
 
 
-def test_dollars_in_a_log_or_a_process_are_kept_from_mathjax(awkward):
-    for thing in (awkward.log, awkward.process):
+def test_dollars_in_names_are_kept_from_mathjax(awkward):
+    for thing in (awkward, awkward.log, awkward.process):
         assert thing._repr_html_().startswith('<div class="tex2jax_ignore mathjax_ignore">')

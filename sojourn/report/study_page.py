@@ -55,6 +55,12 @@ class StudyPage:
         return ", ".join(PurePath(path.replace("\\", "/")).name for path in given.split(", "))
 
     @property
+    def only_unit(self) -> str:
+        """The name of the log's unit, if it has just one and the file names it."""
+        log = self.study.log
+        return str(log.units[0]) if len(log.units) == 1 and "unit" in log.layout else ""
+
+    @property
     def extent(self) -> str:
         """The sizes of the log and, if it has dates, the days that it covers."""
         log = self.study.log

@@ -1,6 +1,8 @@
 """The samples on which tools are compared, and the one likelihood by which all are scored."""
 
 import itertools
+import time
+import timeit
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +17,7 @@ from sojourn.fitting import Options, Sample, starts
 from sojourn.fitting.likelihood import log_likelihood
 from sojourn.fitting.models import law_of, model_of, models_of
 from sojourn.fitting.newton import climb
-from sojourn.fitting.search import leaders, sound_parts
+from sojourn.fitting.soundness import leaders, sound_parts
 from sojourn.fitting.table import ENDED, Rows, Table, Y
 from sojourn.laws.registry import find_family
 
@@ -63,6 +65,17 @@ class Case:
                     term = np.where(self.censored, part.logsf(t), term)
                 terms.append(np.log(weight) + term)
             return float(special.logsumexp(terms, axis=0).sum())
+
+    def evaluation_seconds(self) -> float:
+        """The time of one log-likelihood of the true law by Sojourn's own `logpdf` and `logsf`."""
+        assert self.truth is not None
+        cut = np.zeros(self.times.size, bool) if self.censored is None else self.censored
+        terms = [(self.truth.logpdf, self.times[~cut]), (self.truth.logsf, self.times[cut])]
+
+        def evaluate() -> float:
+            return sum(term(times).sum() for term, times in terms if times.size)
+
+        return min(timeit.repeat(evaluate, timer=time.process_time, number=10, repeat=5)) / 10
 
     def collapsed(self, law: sojourn.Mixture) -> bool:
         """Whether a component rests on under five visits, on one value or on a chance cluster."""

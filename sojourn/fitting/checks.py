@@ -9,7 +9,7 @@ from sojourn.fitting.candidates import Candidate, Judge, uncut
 from sojourn.fitting.density import quantiles
 from sojourn.fitting.options import Options
 from sojourn.fitting.sample import Sample
-from sojourn.fitting.search import LEAST_VISITS
+from sojourn.fitting.soundness import LEAST_VISITS
 from sojourn.fitting.table import FINEST
 from sojourn.laws import LogTimeMixture, Mixture
 from sojourn.units import readable

@@ -20,7 +20,7 @@ from sojourn.fitting.options import Options
 from sojourn.fitting.refit import refit
 from sojourn.fitting.result import Fit
 from sojourn.fitting.sample import Sample, checked_columns
-from sojourn.fitting.search import LEAST_VISITS
+from sojourn.fitting.soundness import LEAST_VISITS
 from sojourn.laws import Mixture
 from sojourn.laws.family import Array
 from sojourn.laws.mixture import log_sum

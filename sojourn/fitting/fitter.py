@@ -25,7 +25,8 @@ from sojourn.fitting.plan import Plan, check_usable
 from sojourn.fitting.points import point_sets, rows_at
 from sojourn.fitting.result import Fit
 from sojourn.fitting.sample import Sample
-from sojourn.fitting.search import LEAST_VISITS, Search
+from sojourn.fitting.search import Search
+from sojourn.fitting.soundness import LEAST_VISITS
 from sojourn.fitting.table import Rows
 
 # Below this, some visit has no probability under the model.

@@ -12,7 +12,7 @@ from sojourn.fitting.newton import Summits, climb
 from sojourn.fitting.options import Options
 from sojourn.fitting.points import Points, rows_at
 from sojourn.fitting.sample import Mask, Sample
-from sojourn.fitting.search import sound_parts
+from sojourn.fitting.soundness import sound_parts
 from sojourn.fitting.table import EXACT_CELL, ZERO, Rows, Table, to_axis
 from sojourn.laws import Component, LogTimeMixture, Mixture
 from sojourn.laws.families import POINT

@@ -11,7 +11,7 @@ from sojourn.fitting.models import Model
 from sojourn.fitting.options import MOST_COMPONENTS, Options
 from sojourn.fitting.points import Points, rows_at
 from sojourn.fitting.sample import Sample
-from sojourn.fitting.search import LEAST_VISITS
+from sojourn.fitting.soundness import LEAST_VISITS
 from sojourn.fitting.table import Rows
 from sojourn.laws.families import EXPONENTIAL
 from sojourn.laws.family import Family

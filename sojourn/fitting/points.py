@@ -6,7 +6,7 @@ from scipy import special
 from sojourn.errors import InputError
 from sojourn.fitting.options import MOST_COMPONENTS, Options
 from sojourn.fitting.sample import Mask, Sample
-from sojourn.fitting.search import LEAST_VISITS
+from sojourn.fitting.soundness import LEAST_VISITS
 from sojourn.laws.families import POINT
 from sojourn.laws.family import Array
 

@@ -12,35 +12,12 @@ from sojourn.fitting.likelihood import Structure, gather, row_values
 from sojourn.fitting.table import COUNT, ENDED, Index, Table, Y, position
 from sojourn.laws.family import Array
 
+# The lengths of the runs of rows in which a fit is checked.
 _RUNS = (2, 3, 5, 8, 13, 21, 34, 55, 89, 144, 233)
-P = dict(
-    points=72,
-    medium=400,
-    scat=2,
-    back=1,
-    margin=2.0,
-    mult=8,
-    rounds=3,
-    ins=2,
-    merges=2,
-    tol=0.02,
-    fin=3,
-    fmargin=1.5,
-    first=3,
-    nested=1,
-    gback=1,
-    steps=60,
-    floor=8,
-    factor=2,
-    rscat=4,
-    small=4,
-    narrow=0.25,
-    pure=0.95,
-    sturdy=14,
-    die=2,
-    relax=3,
-    exc=7,
-)
+# Starts cut at scattered places, besides those cut at the valleys and evenly.
+_SCATTERED = 2
+# The places where a fit is given a new component.
+_SITES = 2
 
 
 def to_theta(structure: Structure, moments: Array) -> Array:
@@ -66,6 +43,12 @@ def _scattered(cuts: int, starts: int) -> Array:
     """Sets of cuts spread evenly through the unit cube, by an additive recurrence."""
     roots = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53, 59, 61, 67, 71])
     return np.sort(0.06 + 0.88 * (np.outer(np.arange(1, starts + 1), roots[:cuts]) % 1), axis=1)
+
+
+@cache
+def _series(components: int, starts: int) -> Array:
+    """Numbers from 0 to 1, as (3, components, starts). They are the same in every search."""
+    return np.random.default_rng(0).random((starts, components, 3)).T
 
 
 class Landscape:
@@ -125,27 +108,33 @@ class Landscape:
         """One component for the whole sample."""
         return self._cut(who, np.empty((who.size, 1 + self.table.has_tails, 0)))
 
-    def scattered(self, who: Index, components: int, first: int, last: int) -> Array:
-        """The sample cut at scattered places: so many of an endless series."""
-        cuts = _scattered(components - 1, last)[first:]
-        return self._cut(who, np.broadcast_to(cuts, (who.size, *cuts.shape)))
-
-    def partitions(self, who: Index, components: int, scattered: int) -> Array:
+    def partitions(self, who: Index, components: int) -> Array:
         """The sample cut into pieces: at the valleys, evenly, and at scattered places."""
         k = components - 1
-        cuts = np.empty((who.size, 2 + scattered, k))
-        cuts[:, 2:] = _scattered(k, scattered)
+        cuts = np.empty((who.size, 2 + _SCATTERED, k))
+        cuts[:, 2:] = _scattered(k, _SCATTERED)
         cuts[:, :2] = np.arange(1, components) / components
         valleys = self._valleys[who, :k]
         np.copyto(cuts[:, 0, : valleys.shape[1]], valleys, where=~np.isnan(valleys))
         cuts[:, 0].sort()
         return self._cut(who, cuts)
 
-    def with_background(self, who: Index, moments: Array) -> Array:
-        """Narrow the components of these starts and lay a broad one under them."""
-        broad = np.zeros((3, 1, *moments.shape[2:]))
-        broad[0], broad[2] = 0.3, 1.2 * self.sd[who, None]
-        return np.concatenate([moments * np.reshape([0.7, 1, 0.6], (3, 1, 1, 1)), broad], axis=1)
+    def overlapping(self, who: Index, components: int, first: int, last: int) -> Array:
+        """Components of any width at any place, which no cuts give: so many of a fixed series."""
+        weight, place, width = _series(components, last)[..., None, first:]
+        row = (self.place[who, None] < 0.04 + 0.92 * place[..., None]).sum(axis=-1)
+        mean = self.y[who[:, None], np.minimum(row, self.table.lengths[who, None] - 1)]
+        share = (0.2 + weight) / (0.2 + weight).sum(axis=0)
+        return np.array(np.broadcast_arrays(share, mean, self.sd[who, None] * 0.1**width))
+
+    @cached_property
+    def _ended_rows(self) -> tuple[Index, Index, Array]:
+        """The order that puts rows of ended visits first, their number, and their running sums."""
+        order = np.argsort(self.ended == 0, axis=1, kind="stable")
+        sums = self._running_sums[0].copy()
+        each = np.arange(len(order))[:, None]
+        sums[..., 1:] = sums[:, each, order + 1]
+        return order, np.count_nonzero(self.ended, axis=1), sums
 
     def _expected(self, structure: Structure, theta: Array, owner: Index) -> Array:
         """The number of visits that each fit expects to end before each row."""
@@ -171,17 +160,18 @@ class Landscape:
         component for each of the `most` worst that do not overlap, as (3, fits, most).
         """
         first, last = _windows(self.y.shape[1])
-        sums = self._running_sums[0][:, owner]
+        order, lengths, sums = self._ended_rows
+        sums, rows = sums[:, owner], lengths[owner, None]
         expected = self._expected(structure, theta, owner)
+        if self.table.has_tails:
+            expected = np.maximum.accumulate(np.take_along_axis(expected, order[owner], 1), axis=1)
         expected = (expected[:, last] - expected[:, first]) * (1 + 1 / (last - first)) + 1e-3
         seen = sums[0][:, last + 1] - sums[0][:, first]
-        excess, rows = seen - expected, self.table.lengths[owner, None]
+        excess = seen - expected
         ratio = seen * np.log(np.maximum(seen / expected, 1.0)) - excess
-        ratio *= (
-            ((excess > P["exc"]) | (excess > 4) & (ratio > 10))
-            & (last < rows)
-            & (last - first < rows // 2)
-        )
+        # A smaller excess could only make a component that would be refused as a chance cluster.
+        enough = (excess > 7) | (excess > 4) & (ratio > 10)
+        ratio = np.where(enough & (last < rows) & (last - first < rows // 2), ratio, 0.0)
         worst = ratio.max(axis=1)
         each, picks = np.arange(owner.size)[:, None], []
         for _ in range(most):
@@ -197,20 +187,14 @@ class Landscape:
         share = np.maximum(excess[each, pick], 5) / self.table.ended[owner, None]
         return worst, np.array([np.minimum(share, 0.5), mean, sd])
 
-    def grown(self, structure: Structure, who: Index, moments: Array, sites: int) -> Array:
-        """Each start with one more component: at its worst places, split, or under all the rest."""
+    def patched(self, structure: Structure, who: Index, moments: Array) -> Array:
+        """Each start with one more component, at each of the places where it fits worst."""
         theta = to_theta(structure, moments.reshape(3, len(structure), -1))
-        _, new = self.excesses(structure, theta, np.repeat(who, moments.shape[-1]), sites)
+        _, new = self.excesses(structure, theta, np.repeat(who, moments.shape[-1]), _SITES)
         new = new.reshape(3, 1, who.size, -1)
-        old = np.repeat(moments, sites, axis=-1)
+        old = np.repeat(moments, _SITES, axis=-1)
         old[0] *= 1 - new[0]
-        added = np.concatenate([old, new], axis=1)
-        return np.concatenate(
-            [added, split(moments)]
-            + [split(moments, nested=True)] * P["nested"]
-            + [self.with_background(who, moments)] * P["gback"],
-            axis=-1,
-        )
+        return np.concatenate([old, new], axis=1)
 
 
 @cache
@@ -222,16 +206,23 @@ def _windows(rows: int) -> tuple[Index, Index]:
     return np.concatenate(firsts), np.concatenate(lasts)
 
 
-def split(moments: Array, *, nested: bool = False) -> Array:
-    """Each component of each start in turn made two: side by side, or one inside the other."""
+def split(moments: Array) -> Array:
+    """Each component of each start in turn made two, side by side."""
     components = moments.shape[1]
     grown = np.repeat(np.concatenate([moments, moments[:, :1]], axis=1)[..., None], components, -1)
     for k in range(components):
         weight, mean, sd = moments[:, k]
-        shift, inner, outer = (0.0, 0.5, 1.3) if nested else (0.6 * sd, 0.8, 0.8)
-        grown[:, k, ..., k] = weight / 2, mean - shift, sd * inner
-        grown[:, -1, ..., k] = weight / 2, mean + shift, sd * outer
+        grown[:, k, ..., k] = weight / 2, mean - 0.6 * sd, 0.8 * sd
+        grown[:, -1, ..., k] = weight / 2, mean + 0.6 * sd, 0.8 * sd
     return grown.reshape(*grown.shape[:3], -1)
+
+
+def broadened(moments: Array) -> Array:
+    """From one fit a sample: its narrowest component made wider, as a twin summit may lie there."""
+    result = moments.copy()
+    result[::2, moments[2].argmin(axis=0), np.arange(moments.shape[2])] *= [[1.3], [2.0]]
+    result[0] /= result[0].sum(axis=0)
+    return result[..., None]
 
 
 def merged(moments: Array, most: int) -> Array:

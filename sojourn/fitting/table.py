@@ -87,7 +87,7 @@ class Rows:
         for kind, bins in (
             (np.isinf(data[WIDTH]) & (data[LOW] == -np.inf), points // 4),
             (np.isinf(data[WIDTH]) & (data[LOW] > -np.inf), points),
-            ((data[HIGH] == np.inf) & (data[COUNT] > 0), points // 4),
+            ((data[HIGH] == np.inf) & (data[COUNT] > 0), min(points // 4, 32)),
             (data[COUNT] < 0, points // 4),
         ):
             if kind.any():

@@ -12,6 +12,8 @@ from joblib import Parallel, delayed
 from mixtures import FAMILIES, observed, random_mixture
 
 import sojourn
+from sojourn.fitting.refit import refit
+from sojourn.fitting.replicates import simulated
 
 
 def _truths(count, sizes, kinds, rng):
@@ -85,14 +87,18 @@ def _seconds(work, *args, **options):
 
 
 def bootstrap_cost(runs, rng):
-    """The whole of `gof`, with 199 refits, in single fits of the same form."""
+    """199 refits in single fits of the same form; and `gof`, which also simulates and scores."""
     for n in (300, 1000):
         ratios = []
         for law in _truths(max(runs // 55, 1), (2, 3), ["separated"], rng):
             times = law.rvs(n, rng=rng)
             single = _seconds(sojourn.fit, times, **_form(law))
-            ratios.append(_seconds(sojourn.fit(times, **_form(law)).gof) / single)
-        print(f"199 refits cost {np.median(ratios):.0f} fits (at most {max(ratios):.0f}), n = {n}")
+            fit = sojourn.fit(times, **_form(law))
+            samples = simulated(fit.sample, fit.law, 199, rng)
+            refits = _seconds(refit, samples, [fit.law] * 199, fit.options)
+            ratios.append([refits / single, _seconds(fit.gof) / single])
+        for name, column in zip(("199 refits", "gof"), np.transpose(ratios), strict=True):
+            print(f"{name}, n = {n}: {np.median(column):.0f} fits (at most {column.max():.0f})")
 
 
 STUDIES = {f.__name__: f for f in (components, gof, coverage, ratio_test, bootstrap_cost)}

@@ -113,7 +113,8 @@ TOOLS = {
     "scikit-learn": Tool(_scikit_learn, _gaussian),
     "scikit-learn, 5 starts": Tool(partial(_scikit_learn, n_init=5, tol=1e-6), _gaussian),
 }
-if shutil.which("Rscript"):
+_PROBE = ["Rscript", "-e", "library(mixtools)"]
+if shutil.which("Rscript") and not subprocess.run(_PROBE, capture_output=True).returncode:
     TOOLS["mixtools"] = Tool(
         _mixtools, lambda case: case.family == "weibull" or case.censored is None
     )

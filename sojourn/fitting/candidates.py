@@ -67,7 +67,8 @@ class Candidate:
         law = mixture_from_dict(stored["law"]) if stored["law"] else None
         unknown = -math.inf if law else math.nan
         loglik = unknown if stored["loglik"] is None else stored["loglik"]
-        return cls(**stored | {"law": law, "loglik": loglik})
+        fields: dict[str, Any] = stored | {"law": law, "loglik": loglik}
+        return cls(**fields)
 
 
 class Judge:
@@ -88,7 +89,7 @@ class Judge:
             density = (
                 target(self.sample.subset(rest), self.options.axis_unit) if rest.any() else None
             )
-            self._targets[points] = density and (density, density.on_axis(density.points))
+            self._targets[points] = (density, density.on_axis(density.points)) if density else None
         known = self._targets[points]
         return squared_error(law, *known) if known else 0.0 if points else math.nan
 

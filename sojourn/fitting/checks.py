@@ -31,7 +31,7 @@ def _about_data(sample: Sample, options: Options, law: Mixture) -> Iterator[str]
                 "it, which tends to shorten the law."
             )
         if late := sample.counts[sample.entry > 0].sum():
-            yield f"{what} cannot allow for late entry: {late:g} visits count as seen from the start."
+            yield f"{what} ignores late entry: {late:g} visits count as seen from the start."
 
 
 def _outliers(sample: Sample, unit: str | None) -> Iterator[str]:
@@ -49,8 +49,9 @@ def _outliers(sample: Sample, unit: str | None) -> Iterator[str]:
             n = (counts.sum() - before[gaps][0]) if end else before[gaps][-1]
             who = "1 outlier" if n == 1 else f"{n:g} outliers"
             yield (
-                f"{who} far {word} the other visits (at {readable(times[end], unit)}): kept, but too "
-                "few for a component, so the law is stretched to reach there. Check the record."
+                f"{who} far {word} the other visits (at {readable(times[end], unit)}): kept, but "
+                "too few for a component, so the law is stretched to reach there. "
+                "Check the record."
             )
 
 

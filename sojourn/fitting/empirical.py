@@ -79,7 +79,7 @@ class Empirical:
         return theirs.clip(0, 1), np.repeat(np.append(0.0, self.cdf), 2)
 
     def ks(self, law: Law) -> float:
-        """The Kolmogorov-Smirnov distance, taken at the edges of cells and on both sides of jumps."""
+        """The Kolmogorov-Smirnov distance, at the edges of cells and on both sides of jumps."""
         theirs, ours = self._against(law)
         return float(np.abs(theirs - ours).max())
 

@@ -59,7 +59,7 @@ def _fault(model: Model) -> str | None:
         return "failed: it gives some visits no probability"
     if model.sound.all():
         return None
-    count = model.count[~model.sound].min()
+    count = model.visits[~model.sound].min()
     if count < LEAST_VISITS - 0.5:
         return f"a component holds only {count:.1f} ended visits"
     return f"a component of {count:.1f} visits has narrowed onto one value or a chance cluster"
@@ -75,7 +75,8 @@ def _on_whole_sample(plan: Plan, options: Options) -> dict[tuple[str, int], Mode
         found["point", 0] = Model((), np.empty((3, 0)))
     if not plan.points and not options.by_least_squares:
         return found
-    plan.rows = rows = Rows.of(plan.sample, options.axis_unit, plan.rows and plan.rows.centre)
+    centre = plan.rows.centre if plan.rows else None
+    plan.rows = rows = Rows.of(plan.sample, options.axis_unit, centre)
     keys = [key for key, model in found.items() if isinstance(model, Model)]
     models: list[Any] = [found[key] for key in keys]
     if plan.points:

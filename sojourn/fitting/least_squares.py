@@ -42,7 +42,7 @@ def squared_error(law: Mixture, density: Density, heights: Array) -> float:
 def least_squares(
     structure: Structure, theta: Array, table: Table, owner: Index, fine: float = 0.0
 ) -> Evaluation:
-    """−(n/2) ln SSE with its Gauss-Newton information, a form that the likelihood's search suits."""
+    """−(n/2) ln SSE with its Gauss-Newton information, a form that suits the search."""
     _, components, size = theta.shape
     n = 3 * components
     products = np.zeros((size, n + 1, n + 1))

@@ -35,7 +35,9 @@ class Level:
     def polished(self, structure: Structure, found: Summits) -> Summits:
         """Summits of another level, climbed on this one."""
         goal = _TOLERANCE * self.blur[found.owner]
-        return climb(self.objective, structure, found.theta, self.table, found.owner, tolerance=goal)
+        return climb(
+            self.objective, structure, found.theta, self.table, found.owner, tolerance=goal
+        )
 
     def race(
         self,

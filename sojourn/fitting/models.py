@@ -31,7 +31,7 @@ class Model(NamedTuple):
     value: float = math.nan
     converged: bool = True
     #: Each component's effective number of ended visits, and whether it is sound.
-    count: Array = np.empty(0)
+    visits: Array = np.empty(0)
     sound: Mask = np.empty(0, dtype=bool)
 
     @property

@@ -113,7 +113,7 @@ def climb(
         held = np.where(slope > 0, theta >= most, theta <= least).reshape(n, -1)
         matrix[diagonal, diagonal] += complete * (care + 1e15 * held)
         step = _ascent(matrix, now.gradient, complete * (care + 1e-9))
-        gain = np.vecdot(step, now.gradient, axis=0)
+        gain = np.vecdot(step.T, now.gradient.T)
         longest = np.abs(step).max(axis=0)
         move = (step * (_REACH / np.maximum(longest, _REACH))).reshape(theta.shape)
         move[1] *= np.exp(theta[2])
@@ -125,7 +125,7 @@ def climb(
         if referee:
             done |= referee(Summits(theta, now.value, now.health, owner, arrived), gain, number)
         if done.any():
-            # So near the top the quadratic model is exact: take the last step without evaluating it.
+            # So near the top the quadratic model is exact: take the last step unevaluated.
             last = arrived & (longest < 1e-2)
             where = place[done]
             ends.theta[..., where] = np.where(last, trial, theta)[..., done]

@@ -68,7 +68,7 @@ def _sizes(choice: SizeChoice) -> tuple[int, ...]:
         return (1, 2, 3, 4, 5)
     if isinstance(choice, str) and choice == "peaks":
         return ()
-    sizes = list(choice) if isinstance(choice, Iterable) else [choice]
+    sizes: list[Any] = list(choice) if isinstance(choice, Iterable) else [choice]
     whole = all(isinstance(k, int | np.integer) and not isinstance(k, bool) for k in sizes)
     if not (sizes and whole and all(1 <= int(k) <= MOST_COMPONENTS for k in sizes)):
         raise InputError(
@@ -168,7 +168,7 @@ class Options:
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Options":
         """The options that `to_dict` described."""
-        read = {
+        read: dict[str, Any] = {
             "families": tuple(find_family(name) for name in stored["families"]),
             "sizes": tuple(stored["sizes"]),
             "points": None if stored["points"] is None else tuple(stored["points"]),

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from sojourn.fitting.sample import Sample
+from sojourn.fitting.sample import Mask, Sample
 from sojourn.laws import Mixture
 from sojourn.laws.family import Array
 
 
-def _censoring_times(times: Array, running: Array, draws: int, rng: np.random.Generator) -> Array:
+def _censoring_times(times: Array, running: Mask, draws: int, rng: np.random.Generator) -> Array:
     """When each visit would have been cut: as seen if it was, or else later than its own end.
 
     The unseen times come from the Kaplan-Meier estimate of the censoring, which is the conditional
@@ -48,7 +48,7 @@ def _outlasting(law: Mixture, floor: Array, draws: int, rng: np.random.Generator
     for _ in range(20):
         if not (short := drawn < floors).any():
             return drawn
-        drawn[short] = law.rvs(np.count_nonzero(short), rng=rng)
+        drawn[short] = law.rvs(int(short.sum()), rng=rng)
     short = drawn < floors
     level = 1 - law.sf(floors[short]) * rng.random(np.count_nonzero(short))
     drawn[short] = np.maximum(law.ppf(np.minimum(level, 1 - 1e-16)), floors[short])
@@ -63,9 +63,8 @@ def simulated(
     No duration is under `least`. A count that is not whole is rounded up or down at random.
     """
     copies = np.floor(sample.counts + rng.random(sample.counts.size)).astype(int)
-    times, running, entry = (
-        np.repeat(c, copies) for c in (sample.times, sample.running, sample.entry)
-    )
+    times, entry = np.repeat(sample.times, copies), np.repeat(sample.entry, copies)
+    running = np.repeat(sample.running, copies)
     drawn = _outlasting(law, np.maximum(entry, least), draws, rng)
     cut = _censoring_times(times, running, draws, rng)
     start, end = _inspected(sample, drawn, rng)

@@ -82,7 +82,7 @@ class Fit:
 
     @cached_property
     def sse(self) -> float:
-        """The squared error against the kernel estimate at the sample points, on the fit's scale."""
+        """The squared error against the kernel estimate at the visits, on the fit's scale."""
         return self._judge.score(self._winner, "sse")
 
     @property
@@ -226,8 +226,9 @@ class Fit:
         return [
             f"{self.label}, fitted to {self.sample.size:,.0f} visit{'s' * (self.sample.size != 1)}"
             + (f" ({running:,.0f} censored)" if running > 1e-9 else ""),
-            f"mean {readable(self.law.mean(), unit)} (observed {readable(self.observed_mean, unit)}); "
-            f"log-likelihood {self.loglik:.2f}, AIC {self.aic:.1f}, BIC {self.bic:.1f}, KS {self.ks:.3f}",
+            f"mean {readable(self.law.mean(), unit)} "
+            f"(observed {readable(self.observed_mean, unit)}); log-likelihood {self.loglik:.2f}, "
+            f"AIC {self.aic:.1f}, BIC {self.bic:.1f}, KS {self.ks:.3f}",
         ]
 
     def __repr__(self) -> str:

@@ -127,8 +127,8 @@ class Sample:
         notes = []
         if blank.any():
             notes.append(
-                f"{counts[blank].sum():g} visits were censored as soon as they were seen; "
-                "they say nothing about the law and are left out."
+                f"Visits censored as soon as they were seen say nothing about the law, and are "
+                f"left out: {counts[blank].sum():g}."
             )
         sample = cls.gathered(start, end, since, np.where(blank, 0, counts))
         return cls(*sample.columns, _step(resolution, sample), tuple(notes))

@@ -31,7 +31,7 @@ def sound_parts(summits: Summits) -> Mask:
 
 def sound(summits: Summits) -> Mask:
     """Which climbs have only sound components."""
-    return sound_parts(summits).all(axis=0)
+    return np.logical_and.reduce(sound_parts(summits))
 
 
 def sturdy(summits: Summits) -> Mask:

@@ -31,7 +31,7 @@ _HOPELESS = 10.0
 
 
 def _quantities(law: Mixture, levels: Sequence[float]) -> dict[str, float]:
-    values = {}
+    values: dict[str, float] = {}
     for k, (weight, part) in enumerate(zip(law.weights, law.components, strict=True), start=1):
         values |= {f"{name}_{k}": v for name, v in {"weight": float(weight), **part.params}.items()}
     names = [f"quantile_{level:g}" for level in levels]

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import special
@@ -55,7 +55,7 @@ class Weibull(_DeclaredOnLogAxis):
     """S(t) = exp(−(t / scale)^shape)."""
 
     name = "weibull"
-    parameters: Any = ("shape", "scale")
+    parameters: ClassVar[tuple[str, ...]] = ("shape", "scale")
     location_scale = True
 
     def distribution(self, *params: Any) -> Any:

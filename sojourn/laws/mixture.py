@@ -57,7 +57,7 @@ class Mixture(Law):
         total = given.sum()
         if not (given.min() >= 0 and abs(total - 1) <= _ROUNDING):
             raise InputError(f"weights must be at least 0 and sum to 1, not {given.tolist()}")
-        # Weights that are already normalised stay as they are, so that a saved law reads back equal.
+        # Normalised weights stay as they are, so that a saved law reads back equal.
         self.weights = given if abs(total - 1) < 1e-14 else given / total
         self.weights.flags.writeable = False
 
@@ -128,6 +128,8 @@ class Mixture(Law):
 
     def atoms(self) -> tuple[Array, Array]:
         found = [(v, weight) for weight, part in self._present() for v in part.atoms()[0]]
+        if not found:
+            return np.empty(0), np.empty(0)
         values, masses = np.reshape(found, (-1, 2)).T
         distinct, position = np.unique(values, return_inverse=True)
         return distinct, np.bincount(position, masses).astype(float)

@@ -10,7 +10,7 @@ from sojourn.fitting.density import quantiles
 from sojourn.fitting.options import Options
 from sojourn.fitting.sample import Sample
 from sojourn.fitting.soundness import LEAST_VISITS
-from sojourn.fitting.table import FINEST
+from sojourn.fitting.table import FINEST, LEAST_SPREAD
 from sojourn.laws import LogTimeMixture, Mixture
 from sojourn.units import readable
 
@@ -79,13 +79,34 @@ def _about_mean(judge: Judge, law: Mixture) -> Iterator[str]:
         )
 
 
+def _about_evidence(judge: Judge, chosen: Candidate) -> Iterator[str]:
+    """What the way of observing leaves open, however many visits there are."""
+    assert chosen.law is not None
+    sample, seen = judge.sample, judge.empirical
+    if seen.since > 0 and (unseen := chosen.law.cdf(seen.since)) > 0.001:
+        yield (
+            f"Hardly any visit was watched before the age of "
+            f"{readable(seen.since, judge.options.time_unit)}, yet the law ends {unseen:.1%} of "
+            "all visits by then. That part is extrapolated"
+            + (", and the mean and quantiles may be far off." if unseen > 0.05 else ".")
+        )
+    known = seen.cdf.size - (seen.leftover < 1e-6)
+    if not (sample.timed | sample.running).all() and known < chosen.n_parameters:
+        yield (
+            f"The intervals fix the cdf at too few places ({known}) for {chosen.n_parameters} "
+            "parameters: other laws, with other means, fit as well."
+        )
+
+
 def unresolved(sample: Sample, law: Mixture) -> list[int]:
-    """The components, counted from 1, whose spread the recording step hides."""
-    if isinstance(law, LogTimeMixture) or not sample.step:
-        return []
-    shapes = [(k, part) for k, part in enumerate(law.components, 1) if part.declaration.free[1]]
+    """The components, counted from 1, whose spread the step hides or is the least allowed."""
+    step = 0.0 if isinstance(law, LogTimeMixture) else sample.step
     return [
-        k for k, part in shapes if part.std() < min(1.4 * FINEST * sample.step, part.mean() / 3)
+        k
+        for k, part in enumerate(law.components, 1)
+        if part.declaration.free[1]
+        if part.declaration.to_log(*part.params.values())[1] < 1.01 * LEAST_SPREAD
+        or (step and part.std() < min(1.4 * FINEST * step, part.mean() / 3))
     ]
 
 
@@ -94,9 +115,10 @@ def _about_shape(judge: Judge, chosen: Candidate) -> Iterator[str]:
     sample = judge.sample
     if not chosen.converged:
         yield "The fit did not converge: the data hardly determine some of its parameters."
+    least = "the recording step can show" if sample.step else "a millionth of its length"
     for k in unresolved(sample, chosen.law):
         yield (
-            f"A bound was active: component {k} is narrower than the recording step can show, so "
+            f"A bound was active: component {k} is narrower than {least}, so "
             "its spread is held at the least allowed, and there are no standard errors."
         )
     if chosen.status.endswith("near zero"):
@@ -120,5 +142,6 @@ def notes_on(judge: Judge, chosen: Candidate) -> list[str]:
         *_about_data(judge.sample, judge.options, chosen.law),
         *_outliers(judge.sample, judge.options.time_unit),
         *_about_mean(judge, chosen.law),
+        *_about_evidence(judge, chosen),
         *_about_shape(judge, chosen),
     ]

@@ -19,7 +19,7 @@ from sojourn.fitting.fitter import fit_samples
 from sojourn.fitting.options import Options
 from sojourn.fitting.refit import refit
 from sojourn.fitting.result import Fit
-from sojourn.fitting.sample import Sample, checked_columns
+from sojourn.fitting.sample import Mask, Sample, checked_columns
 from sojourn.fitting.soundness import LEAST_VISITS
 from sojourn.laws import Mixture
 from sojourn.laws.family import Array
@@ -74,6 +74,17 @@ class _Visits:
         ]
 
 
+def _unlike(times: Array, chosen: Mask, others: Mask) -> bool:
+    """Whether a few visits are so unlike the others that one law would move the mean."""
+    if np.count_nonzero(others) < LEAST_VISITS:
+        return False
+    gap, count = abs(times[chosen].mean() - times[others].mean()), np.count_nonzero(chosen)
+    return bool(
+        gap > 3 * times[others].std() / count**0.5
+        and count * gap > 0.02 * times[chosen | others].sum()
+    )
+
+
 def fit_destinations(
     times: ArrayLike,
     destinations: Iterable[Hashable | None],
@@ -86,7 +97,8 @@ def fit_destinations(
 ) -> Destinations:
     """Fit one state's visits by destination, which is None where it was not seen.
 
-    `fallback` is the state's own fit. It is the start, and stays the law of a rare destination.
+    `fallback` is the state's own fit. It is the start, and stays the law of a rare destination,
+    unless that one's visits are plainly unlike the rest.
     """
     start, end, since = checked_columns(times, censored, None, entry)
     went = list(destinations)
@@ -99,7 +111,13 @@ def fit_destinations(
     step = Sample.of(start, upper=end, resolution=resolution).step
     data = _Visits(start, end, since, np.where(seen | ~seen.any(axis=0), 0.0, -np.inf), step)
     counts = seen.sum(axis=1)
-    own = [j for j, count in enumerate(counts) if count >= LEAST_VISITS and len(names) > 1]
+    whole = seen & np.isfinite(end)
+    common = whole[counts >= LEAST_VISITS].any(axis=0)
+    own = [
+        j
+        for j, (count, row) in enumerate(zip(counts, whole, strict=True))
+        if len(names) > 1 and (count >= LEAST_VISITS or (row.any() and _unlike(start, row, common)))
+    ]
     chances, fits = counts / counts.sum(), [fallback] * len(names)
     laws = [fallback.law] * len(names)
     loglik, samples = data.expect(chances, laws)
@@ -124,10 +142,14 @@ def fit_destinations(
                 break
 
     notes = tuple(
-        f"The transition to {name} was seen {count} time{'s' * (count > 1)}, too few for a law of "
-        "its own, so it takes the law of the whole state."
+        f"The transition to {name} was seen {count} time{'s' * (count > 1)}, "
+        + (
+            "too few for a law of its own, so it takes the law of the whole state."
+            if fit is fallback
+            else "but the state's law would misstate its mean, so it has a rough one of its own."
+        )
         for name, count, fit in zip(names, counts.tolist(), fits, strict=True)
-        if fit is fallback and len(names) > 1
+        if (fit is fallback or count < LEAST_VISITS) and len(names) > 1
     )
     return Destinations(
         dict(zip(names, chances.tolist(), strict=True)),

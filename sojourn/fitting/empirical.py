@@ -42,6 +42,11 @@ class Empirical:
             later = np.searchsorted(sample.entry[order], np.maximum(times, 1e-300))
             risk = np.maximum(risk - waiting[later], ended)
         left = np.maximum(risk - ended, 0.0)
+        if since < sample.entry.max() and (emptied := times[left < 1e-9]).size:
+            # The curve ends where no visit is left at risk. If most visits come after, start there.
+            after = (sample.entry >= emptied[0]) & (sample.times > emptied[0])
+            if sample.counts[after & sample.timed].sum() > sample.n_ended / 2:
+                return cls.of(sample.subset(after))
         noise = np.divide(ended, risk * left, out=np.zeros_like(left), where=left > 1e-9)
         low, high = np.maximum(times - sample.step / 2, 0), times + sample.step / 2
         return cls(times, low, high, 1 - np.cumprod(left / risk), since, sample.longest, noise)

@@ -105,7 +105,11 @@ def _candidates(plan: Plan, options: Options) -> list[Candidate]:
         if isinstance(model, str):
             result.append(Candidate(name, k + points, points, status=model))
             continue
-        law = law_of(model, plan.rows.centre, options, longest)
+        try:
+            law = law_of(model, plan.rows.centre, options, longest)
+        except InputError as error:
+            result.append(Candidate(name, k + points, points, status=f"failed: {error}"))
+            continue
         loglik = log_likelihood_of(model, plan.rows, plan.sample, options)
         status = "ok" if model.converged else "did not converge"
         if model.continuous < k:

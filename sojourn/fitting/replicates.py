@@ -23,7 +23,8 @@ def _censoring_times(times: Array, running: Mask, draws: int, rng: np.random.Gen
 def _inspected(sample: Sample, drawn: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     """The times and upper ends that the real visit nearest to each draw would have recorded.
 
-    Where that visit is known only within an interval, inspections are taken to repeat at its width.
+    Intervals that never overlap are one schedule of inspections, and are kept. Otherwise
+    inspections are taken to repeat at the width of that visit's interval.
     """
     ended = ~sample.running
     low, width = sample.times[ended], (sample.upper - sample.times)[ended]
@@ -38,7 +39,25 @@ def _inspected(sample: Sample, drawn: Array, rng: np.random.Generator) -> tuple[
     low, width = low[near], width[near]
     end = low + width * np.ceil((drawn - low) / np.where(width > 0, width, 1.0))
     start = np.where(end - width > 1e-9 * width, end - width, 0.0)
-    return np.where(width > 0, start, rounded), np.where(width > 0, end, rounded)
+    start, end = np.where(width > 0, start, rounded), np.where(width > 0, end, rounded)
+
+    opens, closes = np.unique([sample.times[ended], sample.upper[ended]], axis=1)
+    if (opens[1:] < closes[:-1]).any():
+        return start, end
+    if sample.timed.any():
+        start = end = rounded
+        opens, closes = opens[opens < closes], closes[opens < closes]
+    cell = np.searchsorted(closes, drawn).clip(max=closes.size - 1)
+    inside = (drawn > opens[cell]) & (drawn <= closes[cell])
+    return np.where(inside, opens[cell], start), np.where(inside, closes[cell], end)
+
+
+def _blur(sample: Sample) -> float:
+    """The step to which censoring times are rounded, or 0 if they are a few fixed limits."""
+    if not sample.step:
+        return 0.0
+    steps = np.unique(sample.times[sample.running]) / sample.step
+    return sample.step if steps.size > 3 and np.abs(steps - np.rint(steps)).max() < 0.01 else 0.0
 
 
 def _outlasting(law: Mixture, floor: Array, draws: int, rng: np.random.Generator) -> Array:
@@ -65,10 +84,18 @@ def simulated(
     copies = np.floor(sample.counts + rng.random(sample.counts.size)).astype(int)
     times, entry = np.repeat(sample.times, copies), np.repeat(sample.entry, copies)
     running = np.repeat(sample.running, copies)
+    if blur := _blur(sample):
+        # Rounding hides which of the ends and cuts within a step came first.
+        times = np.abs(times + blur * (rng.random(times.size) - 0.5))
+        order = times.argsort()
+        times, running, entry = times[order], running[order], entry[order]
     drawn = _outlasting(law, np.maximum(entry, least), draws, rng)
     cut = _censoring_times(times, running, draws, rng)
     start, end = _inspected(sample, drawn, rng)
-    start, end = np.where(drawn > cut, cut, start), np.where(drawn > cut, np.inf, end)
+    outlasts = drawn > cut
+    if blur:
+        cut = np.rint(cut / blur) * blur
+    start, end = np.where(outlasts, cut, start), np.where(outlasts, np.inf, end)
     start, end = np.maximum(start, entry), np.maximum(end, entry)
     ones = np.ones(times.size)
     return [

@@ -29,6 +29,8 @@ EXACT_CELL = -60.0
 ZERO = -600.0
 #: Rounding hides how far under a step a component's spread is, so it is held at this share of one.
 FINEST = 0.15
+#: The least spread of any component, under which a gamma law's derivatives lose their digits.
+LEAST_SPREAD = 1e-6
 
 
 def to_axis(t: Any, log_unit: float | None) -> Array:
@@ -187,4 +189,4 @@ class Table:
         self.limits = np.empty((2, 3, 1, len(samples)))
         self.limits[:, 0] = [[[-25.0]], [[5.0]]]
         self.limits[0, 1], self.limits[1, 1] = self.data[Y, :, 0] - 30, self.data[Y, :, -1] + 30
-        self.limits[0, 2], self.limits[1, 2] = np.log(np.maximum(1e-4 * self.sd, 1e-6)), 4.0
+        self.limits[0, 2], self.limits[1, 2] = np.log(LEAST_SPREAD), 4.0

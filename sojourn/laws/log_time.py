@@ -80,9 +80,11 @@ class LogTimeMixture(Mixture):
 
     @property
     def parts(self) -> tuple[Law, ...]:
+        # A component wholly beyond the cut-off has no share, and is shown as it is.
+        cutoffs = [self.cutoff if part.cdf(self._top) else None for part in self.components]
         return tuple(
-            LogTimeMixture([1.0], [part], cutoff=self.cutoff, log_unit=self.log_unit)
-            for part in self.components
+            LogTimeMixture([1.0], [part], cutoff=cutoff, log_unit=self.log_unit)
+            for part, cutoff in zip(self.components, cutoffs, strict=True)
         )
 
     def _log(self, t: Array) -> Array:

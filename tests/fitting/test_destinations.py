@@ -36,3 +36,11 @@ def test_a_rare_transition_takes_the_law_of_its_state(rng):
     assert result.fits["rare"] is fallback and result.fits["usual"] is not fallback
     assert result.probabilities["rare"] == pytest.approx(0.04)
     assert "to rare was seen 2 times" in result.notes[0]
+
+
+def test_a_rare_transition_unlike_the_rest_keeps_the_mean_of_its_state(rng):
+    times = np.append(rng.gamma(5, 0.2, 96), rng.gamma(50, 2, 4))
+    result, _ = fitted(times, ["usual"] * 96 + ["rare"] * 4)
+    mean = sum(p * result.fits[to].law.mean() for to, p in result.probabilities.items())
+    assert mean == pytest.approx(times.mean(), rel=0.02)
+    assert "to rare was seen 4 times, but" in result.notes[0]

@@ -1,0 +1,88 @@
+"""Ways of recording that hide part of a law: the fit is right, or it says what is in doubt."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import sojourn
+from sojourn.fitting import Sample
+from sojourn.fitting.replicates import simulated
+
+ONE_WEIBULL = {"family": "weibull", "components": 1}
+
+
+def said(fit, words):
+    return any(words in note for note in fit.notes)
+
+
+def test_a_law_extrapolated_before_every_entry_says_so(rng):
+    times = rng.lognormal(2, 0.8, 400)
+    late = sojourn.fit(times[times > 5], entry=5, family="lognormal", components=1)
+    assert said(late, f"{late.law.cdf(5):.1%} of all visits") and said(late, "may be far off")
+    assert not said(sojourn.fit(times, family="lognormal", components=1), "extrapolated")
+
+
+def test_one_early_visit_does_not_end_the_empirical_curve():
+    later = np.linspace(4, 20, 50)
+    fit = sojourn.fit([0.5, *later], entry=[0] + [3] * 50, **ONE_WEIBULL)
+    assert fit.empirical.cdf == pytest.approx(np.arange(1, 51) / 50)
+    assert np.isnan(fit.observed_mean) and fit.ks < 0.15
+    few = sojourn.fit([*later, 40], entry=[0] * 50 + [30], **ONE_WEIBULL)
+    assert few.observed_mean == pytest.approx(later.mean())
+
+
+def test_intervals_too_few_for_the_parameters_are_noted():
+    assert said(sojourn.fit([0, 10], upper=[10, 20], weights=[30, 70]), "too few places (1)")
+    enough = sojourn.fit([0, 10, 20], upper=[10, 20, 30], weights=[30, 50, 20], **ONE_WEIBULL)
+    assert not said(enough, "too few places")
+
+
+def test_a_timer_gets_its_own_spread_or_a_note(rng):
+    timer = 57600 + rng.normal(0, 1, 100)
+    fit = sojourn.fit([*rng.lognormal(9, 1, 300), *timer], family="lognormal", components=2)
+    assert fit.law.components[1].params["sigma"] == pytest.approx(np.log(timer).std(), rel=0.01)
+    held = sojourn.fit(1e6 + rng.normal(0, 0.1, 100), family="normal", components=1)
+    assert held.bounded and said(held, "A bound was active")
+
+
+@pytest.mark.parametrize("blur", [np.float32, lambda t: t.round(4), lambda t: t.round(3)])
+def test_minutes_exported_as_hours_keep_their_step(blur, rng):
+    hours = np.rint(30 * rng.weibull(0.9, 1000)) / 60
+    clean, blurred = (sojourn.fit(t, **ONE_WEIBULL) for t in (hours, blur(hours)))
+    assert blurred.sample.step == pytest.approx(1 / 60, rel=1e-3)
+    assert blurred.law.median() == pytest.approx(clean.law.median(), rel=1e-2)
+
+
+@pytest.mark.parametrize("n", [5, 12, 40, 300])
+def test_no_coarser_step_is_found_by_chance(n, rng):
+    for times in rng.lognormal(3, 1, (200, n)):
+        assert Sample.of(times.round(3)).step < 0.011
+
+
+def test_replicates_keep_an_uneven_schedule_of_inspections(rng):
+    edges = np.array([0, 1, 2, 4, 8, 12, 20, np.inf])
+    counts = np.array([2, 9, 38, 79, 40, 24, 8])
+    fit = sojourn.fit(edges[:-1], upper=edges[1:], weights=counts, **ONE_WEIBULL)
+    replicates = simulated(fit.sample, fit.law, 50, rng)
+    cells = {cell for own in replicates for cell in zip(own.times, own.upper, strict=True)}
+    assert cells == set(pairwise(edges))
+    pearson = stats.chisquare(counts, 200 * np.diff(fit.law.cdf(edges)), ddof=2)
+    assert pearson.pvalue < 0.05 and fit.gof().pvalue < 0.05
+
+
+def test_p_values_are_uniform_when_censoring_times_are_rounded_too(rng):
+    ends, cuts = 10 * rng.weibull(1.5, (40, 500)), rng.uniform(0, 25, (40, 500))
+    recorded = np.rint(np.minimum(ends, cuts) / 4) * 4
+    samples = [{"times": t, "censored": c} for t, c in zip(recorded, cuts < ends, strict=True)]
+    fits = sojourn.fit_many(samples, **ONE_WEIBULL)
+    pvalues = [fit.gof(n_boot=39, rng=rng).pvalue for fit in fits]
+    assert stats.kstest(pvalues, "uniform").pvalue > 0.01
+
+
+def test_a_cut_off_below_a_point_mass_spoils_nothing_else(rng):
+    good, options = rng.lognormal(7, 1, 100), {"scale": "log", "cutoff": 1e5, "family": "lognormal"}
+    kept, lost, both = sojourn.fit_many([good, [1e6] * 40, [*good, *[1e6] * 40]], **options)
+    assert isinstance(kept, sojourn.Fit) and "cut-off" in str(lost)
+    assert both.summary()["median"].iloc[-1] == pytest.approx(1e6)

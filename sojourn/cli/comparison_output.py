@@ -16,7 +16,7 @@ _FIGURES = {
     "akaike_weight": ("weight", ".2f"),
     "ks": ("KS", ".3f"),
     "cv_loglik": ("CV", ".1f"),
-    "mean_error": ("mean", "+.0%"),
+    "mean_error": ("error", "+.0%"),
 }
 _OTHER_CRITERIA = {"aicc": ("AICc", ".1f"), "sse": ("SSE", ".3g")}
 
@@ -52,7 +52,7 @@ def _print_models(rows: pd.DataFrame, *, every: bool) -> None:
     rows = rows.sort_values("rank", kind="stable")
     fitted = rows["mean"].notna()
     print_table(
-        ["family", "n", *(title for title, _ in figures.values())],
+        ["family", "k", *(title for title, _ in figures.values())],
         (
             [
                 row["family"] + "*" * (every and row["best"]),
@@ -102,8 +102,9 @@ def print_comparison(table: pd.DataFrame) -> None:
     paragraph(
         f"Families are in order of {table['criterion'].iloc[0].upper()}"
         + ("; *: the family's best" if single else ", each with its best number of components")
-        + ". n: components, + point masses; weight: Akaike's; CV: cross-validated loglik; "
-        "mean: error against the observed mean. --json and --out give every row and column."
+        + ". k: components, + point masses; weight: Akaike's, among all models; CV: "
+        "cross-validated loglik; error: of the mean, against the observed mean. "
+        "--json and --out give every row and column."
     )
     if not single:
         say()

@@ -26,7 +26,7 @@ _FITTING: Group = {
     "resolution": (str, "STEP", "The recording step: auto (default), a number, or 0 for exact."),
     "points": (str, "TIMES", "Point masses: auto (default), none, or times A,B,..."),
     "cutoff": (float, "TIME", "Where laws of ln t are cut off; by default the longest visit."),
-    "log_unit": (float, "TIME", "The unit in which --scale log takes logarithms."),
+    "log_unit": (float, "TIME", "Logarithms are of time in this unit; by default a second."),
 }
 
 

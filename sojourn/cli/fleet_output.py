@@ -54,13 +54,14 @@ def print_fleet(fleet: Fleet, top: int) -> None:
         top,
     )
     needy = rows[units["attention"].reindex(rows.index)]
-    _print_first("Needing attention", needy[["unit", "finding", "readiness"]], top, left=2)
+    needy = needy[["unit", "finding"]].assign(**{"most lost in": units["most_lost"][needy.index]})
+    _print_first("Needing attention", needy, top, left=3)
     say(
         f"\n{counted(int(units['flagged'].sum()), 'unit')} flagged as unlike the rest, at a "
         f"false-discovery rate of {100 * fleet.fdr:g}%."
     )
     if units["flagged"].any():
-        say(f"Of those, {len(needy):,} less ready, for a cause that the tests can name.")
+        say(f"Of those, {len(needy):,} less ready, and unlike them in a way that costs readiness.")
     _print_first("Shifted since earlier runs", _shift_rows(fleet), top, left=2)
     _print_first("Failed", units.loc[fleet.failed, ["status"]].reset_index(), top, left=2)
 

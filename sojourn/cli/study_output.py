@@ -121,7 +121,8 @@ def _print_states(results: Results) -> None:
     rows = state_rows(results.summary, study.log.time_unit)
     _heading("States")
     print_table(list(rows.columns), rows.to_numpy().tolist(), left=2)
-    law = "; law, KS: of one law for all the visits" * (study.by == "transition")
+    law = ". The mean is from the transitions' laws, but law and KS are of one for all the visits"
+    law *= study.by == "transition"
     paragraph(
         f"{'*: ready; ' * bool(study.ready)}mean: fitted; observed: mean of the visits; "
         f"KS: distance of the law from the visits; time: share in the long run{law}."
@@ -147,6 +148,8 @@ def _print_components(results: Results) -> None:
 
 def _print_explanations(table: pd.DataFrame) -> None:
     _heading("What goes with the components")
+    if table.empty:
+        return paragraph("No state has two components, so there is nothing to explain.")
     found = table[table["significant"]]
     for row in found.head(_MOST_EXPLANATIONS).itertuples():
         paragraph(

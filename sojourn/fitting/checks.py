@@ -8,6 +8,7 @@ import numpy as np
 from sojourn.fitting.candidates import Candidate, Judge, uncut
 from sojourn.fitting.density import quantiles
 from sojourn.fitting.options import Options
+from sojourn.fitting.points import rows_at
 from sojourn.fitting.sample import Sample
 from sojourn.fitting.soundness import LEAST_VISITS
 from sojourn.fitting.table import FINEST, LEAST_SPREAD
@@ -19,6 +20,10 @@ def _about_data(sample: Sample, options: Options, law: Mixture) -> Iterator[str]
     step = readable(sample.step, options.time_unit)
     if sample.step and not options.by_least_squares:
         yield f"Times are taken as rounded to a step of {step}."
+    if options.axis_unit and options.time_unit:
+        yield f"Parameters describe ln(t / {readable(options.axis_unit, options.time_unit)})."
+    if sample.size < LEAST_VISITS and sample.counts.min() < 1:
+        yield f"Weights are counts of visits, and these sum to only {sample.size:g}."
     if zeros := sample.counts[sample.timed & (sample.times == 0)].sum():
         kept = "a point mass" if 0 in law.atoms()[0] else f"under one recording step ({step})"
         yield f"{zeros:g} visits of zero length are kept, as {kept}."
@@ -34,8 +39,8 @@ def _about_data(sample: Sample, options: Options, law: Mixture) -> Iterator[str]
             yield f"{what} ignores late entry: {late:g} visits count as seen from the start."
 
 
-def _outliers(sample: Sample, unit: str | None) -> Iterator[str]:
-    times, counts = sample.tallies()
+def _outliers(sample: Sample, law: Mixture, unit: str | None) -> Iterator[str]:
+    times, counts = sample.subset(~rows_at(sample, tuple(law.atoms()[0]))).tallies()
     times, counts = times[times > 0], counts[times > 0]
     if counts.sum() < 2 * LEAST_VISITS:
         return
@@ -53,6 +58,13 @@ def _outliers(sample: Sample, unit: str | None) -> Iterator[str]:
                 "too few for a component, so the law is stretched to reach there. "
                 "Check the record."
             )
+    longest = sample.times[-1] - sample.step / 2
+    chance = sample.size * law.sf(longest * (1 - 1e-8)) / max(law.sf(sample.entry[-1]), 1e-300)
+    if chance < 1e-3 and not long.any():
+        yield (
+            f"The law can hardly explain the longest visit ({readable(sample.times[-1], unit)}). "
+            "Its tail is too light, perhaps as the long visits are too few for a component."
+        )
 
 
 def _about_mean(judge: Judge, law: Mixture) -> Iterator[str]:
@@ -60,7 +72,7 @@ def _about_mean(judge: Judge, law: Mixture) -> Iterator[str]:
     if isinstance(law, LogTimeMixture) and law.cutoff < math.inf:
         yield (
             f"This law of ln t is cut off at {readable(law.cutoff, unit)} so that its mean in real "
-            f"time is finite; that leaves out {uncut(law).sf(law.cutoff):.2%} of its visits."
+            f"time is finite; that leaves out {100 * uncut(law).sf(law.cutoff):.2g}% of its visits."
         )
     observed, error = judge.empirical.mean()
     gap = abs(fitted - observed)
@@ -140,7 +152,7 @@ def notes_on(judge: Judge, chosen: Candidate) -> list[str]:
     assert chosen.law is not None
     return [
         *_about_data(judge.sample, judge.options, chosen.law),
-        *_outliers(judge.sample, judge.options.time_unit),
+        *_outliers(judge.sample, uncut(chosen.law), judge.options.time_unit),
         *_about_mean(judge, chosen.law),
         *_about_evidence(judge, chosen),
         *_about_shape(judge, chosen),

@@ -28,7 +28,7 @@ def fit(
     preset: str | None = None,
     points: Any = "auto",
     cutoff: float | None = None,
-    log_unit: float = 1.0,
+    log_unit: float | None = None,
     time_unit: str | None = None,
     rng: Any = None,
 ) -> Fit:
@@ -69,6 +69,8 @@ def fit(
     cutoff
         Where a law of ln t is cut off. By default only one with an infinite mean is, at the
         longest visit.
+    log_unit
+        The unit in which logarithms are taken: a second if `time_unit` is given, and else 1.
     time_unit
         The unit of the times, such as "h", for notes and plots.
     rng

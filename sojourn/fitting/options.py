@@ -11,7 +11,7 @@ from sojourn.errors import InputError
 from sojourn.laws.families import POINT
 from sojourn.laws.family import Family
 from sojourn.laws.registry import find_family
-from sojourn.units import unit_name
+from sojourn.units import seconds_in, unit_name
 
 FamilyChoice = str | Family | Iterable[str | Family] | None
 SizeChoice = int | str | Iterable[int] | None
@@ -120,7 +120,7 @@ class Options:
         preset: str | None = None,
         points: Any = "auto",
         cutoff: float | None = None,
-        log_unit: float = 1.0,
+        log_unit: float | None = None,
         time_unit: str | None = None,
     ) -> "Options":
         """Check options, given as to `sojourn.fit`. A preset fills in those that are None."""
@@ -135,6 +135,8 @@ class Options:
         scale = one_of("scale", choice("scale", scale, "linear"), ("linear", "log"))
         if cutoff is not None and scale != "log":
             raise InputError('cutoff is for laws of log time; it needs scale="log"')
+        if log_unit is None:
+            log_unit = 1.0 if time_unit is None else 1 / seconds_in(time_unit)
         return cls(
             *_families(choice("family", family)),
             sizes=_sizes(choice("components", components)),

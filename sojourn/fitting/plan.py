@@ -85,7 +85,7 @@ class Plan:
                 self.found[family.name, k] = f"too few visits: {visits:g} ended, on {values} values"
         if any(self.sizes.values()):
             return
-        few = f"Only {visits:g} ended visit{'' if visits == 1 else 's'}"
+        few = f"Only {visits:g} ended visit{'' if round(visits, 6) == 1 else 's'}"
         few += (
             f", on {values} distinct value{'' if values == 1 else 's'}" if values < visits else ""
         )

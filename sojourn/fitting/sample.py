@@ -62,6 +62,18 @@ def _amounts(name: str, given: Any, size: int | None = None) -> Array:
     return values
 
 
+def _check_order(**columns: Any) -> None:
+    """Columns pair by position, so Series of the same rows in another order would pair wrongly."""
+    series = [(name, c.index) for name, c in columns.items() if hasattr(c, "iloc")]
+    for name, index in series[1:]:
+        first, own = series[0]
+        if len(own) == len(index) and not own.equals(index) and own.isin(index).all():
+            raise InputError(
+                f"{first} and {name} have the same index in a different order; sort them alike, "
+                "or pass arrays to pair them by position"
+            )
+
+
 def checked_columns(
     times: ArrayLike,
     censored: ArrayLike | None = None,
@@ -117,6 +129,7 @@ class Sample:
         resolution: float | str = "auto",
     ) -> "Sample":
         """Check observations, given as to `sojourn.fit`."""
+        _check_order(times=times, censored=censored, upper=upper, entry=entry, weights=weights)
         start, end, since = checked_columns(times, censored, upper, entry)
         counts = (
             np.ones(start.size) if weights is None else _amounts("weights", weights, start.size)
@@ -126,9 +139,10 @@ class Sample:
         blank = (end == np.inf) & (start == since)
         notes = []
         if blank.any():
+            n = counts[blank].sum()
             notes.append(
-                f"Visits censored as soon as they were seen say nothing about the law, and are "
-                f"left out: {counts[blank].sum():g}."
+                f"Left out, as saying nothing about the law: {n:g} visit{'s' * bool(n != 1)} "
+                "censored at the moment of being seen."
             )
         sample = cls.gathered(start, end, since, np.where(blank, 0, counts))
         return cls(*sample.columns, _step(resolution, sample), tuple(notes))

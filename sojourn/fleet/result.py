@@ -137,6 +137,11 @@ class Fleet:
             for name, log in logs.items()
         }
 
+    def _most_lost(self) -> pd.Series:
+        down = self.log.visits[~self.log.visits["state"].isin(self.ready)]
+        lost = down.groupby(["unit", "state"], observed=True)["duration"].sum().reset_index()
+        return lost.sort_values("duration", kind="stable").groupby("unit")["state"].last()
+
     @cached_property
     def units(self) -> pd.DataFrame:
         """One row a unit, in order of name.
@@ -145,7 +150,8 @@ class Fleet:
         ready. `status` is "ok" or "failed: " and the cause. `flagged` marks a `qvalue` within the
         false-discovery rate, and `finding` is then the clearest difference from the fleet.
         `attention` marks the flagged units that are less ready than their fleet or group and
-        differ in a way that costs readiness; their `finding` is that difference.
+        differ in a way that costs readiness; their `finding` is that difference. `most_lost` is
+        the state in which the unit was down for longest.
         """
         members, settings, _, _, records, _, failed, _ = self._outcome
         index, visits = pd.Index(list(self), name="unit"), self.log.visits
@@ -154,6 +160,12 @@ class Fleet:
             index=index,
             columns=["readiness", "low", "high"],
         )
+        for name, log in members.logs.items():
+            # A unit by itself has no others to vouch for its interval.
+            alone = name in members.compared and len(log.units) == 1
+            if alone and log.units[0] in records and not self._study(name).why_no_readiness:
+                ends = [*self._study(name).readiness_interval(self.level), *table.loc[log.units[0]]]
+                table.loc[log.units[0], ["low", "high"]] = np.min(ends), np.max(ends)
         up = visits["duration"] * visits["state"].isin(self.ready)
         time = visits["duration"].groupby(visits["unit"])
         tests = pd.concat([by_unit for by_unit, _ in self._screens.values()]).reindex(index)
@@ -162,7 +174,7 @@ class Fleet:
         own_up = up.groupby(visits["unit"]).sum()
         usual = own_up.groupby(group).transform("sum") / time.sum().groupby(group).transform("sum")
         # A unit with no readiness, such as one that failed, is judged on what was observed.
-        below = table["readiness"].fillna(own_up / time.sum()) < usual.reindex(index)
+        below = np.fmax(table["readiness"], own_up / time.sum()) < usual.reindex(index)
         attention = flagged & below & (tests["harmful"] != "")
         finding = tests["harmful"].where(attention, tests["clearest"]).where(flagged, "")
         table = table.assign(
@@ -176,6 +188,7 @@ class Fleet:
             pvalue=tests["pvalue"],
             qvalue=qvalues,
             finding=finding.astype(str),
+            most_lost=self._most_lost().reindex(index, fill_value=""),
             note=[records[unit].note if unit in records else "" for unit in self],
             group=group,
         )

@@ -83,6 +83,11 @@ def read_durations(
     result_unit, bare_unit = (unit and unit_name(unit) for unit in (time_unit, number_unit))
     own_unit = bare_unit or header_unit(found["column"]) or result_unit
 
+    if not column and are_dates(sample(table.frame[found["column"]])):
+        raise InputError(
+            f"column {quoted(found['column'])} holds dates, not durations. Name the durations with "
+            f"{option('column')}, or read a state log with read_log (sojourn analyze)"
+        )
     times, worded = read_lengths(table, found["column"], own_unit or "h")
     if len(table.columns) == 1:
         spaced = pc.match_substring_regex(as_text(table.frame.iloc[:, 0]), r"^\d+( \d{3})+$")

@@ -17,7 +17,7 @@ from sojourn.study.lifetimes import Lifetimes
 from sojourn.study.means import keep_the_mean
 from sojourn.study.parallel import Progress, check_jobs, run_all
 from sojourn.study.study import Study, known_states
-from sojourn.units import readable, seconds_in
+from sojourn.units import readable
 
 
 @dataclass
@@ -36,14 +36,13 @@ def options_for(log: Log, given: dict[str, Any]) -> Options:
 
 
 def options_in(time_unit: str | None, given: dict[str, Any]) -> Options:
-    """The options of `fit`. Where the unit is known, logarithms are of seconds by default."""
+    """The options of `fit`, with advice on any that is unknown."""
     allowed = [name for name in inspect.signature(Options.of).parameters if name != "time_unit"]
     if unknown := [name for name in given if name not in allowed]:
         of_reader = unknown[0] in inspect.signature(read_log).parameters
         advice = "give it to read_log" if of_reader else f"those of a fit are {', '.join(allowed)}"
         raise InputError(f"unknown option {listed(unknown[:1])}; {advice}")
-    second = 1 / seconds_in(time_unit) if time_unit else 1.0
-    return Options.of(**{"log_unit": second, **given}, time_unit=time_unit)
+    return Options.of(**given, time_unit=time_unit)
 
 
 def usable_visits(visits: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, list[str]]:

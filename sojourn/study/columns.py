@@ -6,6 +6,7 @@ from pandas.api import types
 
 from sojourn.logs import Log
 
+RARE = "(rare values)"
 _FEWEST_IN_LEVEL = 5
 _MOST_CODES = 12
 _BANDS = 5
@@ -83,7 +84,7 @@ def as_levels(values: pd.Series) -> pd.Series | str:
             low, high = (numbers.groupby(band).transform(end) for end in ("min", "max"))
             labels = low.map("{:.6g} to ".format) + high.map("{:.6g}".format)
     labels = labels.where(known, "(missing)")
-    labels = labels.where(labels.map(labels.value_counts()) >= _FEWEST_IN_LEVEL, "(rare values)")
+    labels = labels.where(labels.map(labels.value_counts()) >= _FEWEST_IN_LEVEL, RARE)
     if (labels.value_counts() >= _FEWEST_IN_LEVEL).sum() < 2:
         return f"it has no two values with {_FEWEST_IN_LEVEL} visits each"
     return labels

@@ -16,7 +16,7 @@ from sojourn.errors import InputError
 from sojourn.laws.base import Seed
 from sojourn.logs import Log
 from sojourn.logs.notes import listed, quoted
-from sojourn.study.columns import as_levels, candidates, restates_duration
+from sojourn.study.columns import RARE, as_levels, candidates, restates_duration
 from sojourn.study.significance import LEVEL, holm, simulated_pvalue
 
 if TYPE_CHECKING:
@@ -87,6 +87,9 @@ def _finding(membership: np.ndarray, split: _Split, names: pd.Index) -> str:
     np.add.at(sums, split.levels, split.centred)
     sizes = split.sizes * (1 - split.sizes / len(membership))
     excess = sums / np.sqrt(sizes)[:, None] / np.maximum(membership.std(axis=0), 1e-9)
+    if len(names) > 2:
+        # The pool of rare values is no level that anyone could act on.
+        excess[names == RARE] = -np.inf
     level, k = np.unravel_index(excess.argmax(), excess.shape)
     inside = split.levels == level
     return (

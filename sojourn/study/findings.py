@@ -20,6 +20,8 @@ _FEW_VISITS = 10
 ROUTINE = "Times are taken as rounded"
 # The model's readiness may miss the observed by this share of the lesser of up and down time.
 _TOLERATED = 0.1
+# A mean this many times the part of it that censoring lets us see is partly a guess.
+_MOST_UNSEEN = 1.25
 
 
 def findings(study: "Study") -> list[str]:
@@ -82,16 +84,31 @@ def _readiness(study: "Study") -> Iterator[str]:
 
 
 def readiness_doubt(study: "Study") -> str | None:
-    """A warning if the model's readiness is far from the observed. There must be one."""
+    """The warning that belongs beside a study's readiness, if any. It must have a readiness."""
+    return " ".join(_doubts(study)) or None
+
+
+def _doubts(study: "Study") -> Iterator[str]:
+    means = study.summary()["mean"]
+    if guessed := [
+        state
+        for state, mean in means.items()
+        if (fit := study.fits.get(state)) and fit.empirical.leftover > 1e-9
+        if mean > _MOST_UNSEEN * fit.observed_mean
+    ]:
+        yield (
+            f"Censoring hides the long visits to {listed(guessed)}, so readiness rests on the "
+            "tail of a fitted law, which the interval does not allow for. Compare families to "
+            "see how much that matters."
+        )
     model, observed = study.readiness, study.observed_readiness
     if abs(model - observed) > max(_TOLERATED * min(observed, 1 - observed), 1e-4):
-        return (
+        yield (
             f"The model's readiness, {percent(model)}, is far from the observed "
             f"{percent(observed)}. Either a fitted mean is off (compare each with the observed "
             "one), or the units were not watched for long enough to show their long run, or they "
             "differ too much to share one model (fit them apart, as a fleet)."
         )
-    return None
 
 
 def _scarce(study: "Study", summary: pd.DataFrame) -> Iterator[str]:

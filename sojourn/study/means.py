@@ -13,8 +13,9 @@ from sojourn.units import readable
 
 # In standard errors. A bias of this size leaves a 95% interval 92% of cover.
 _TOLERANCE = 0.5
-# With more of the visits outlasting the longest one seen, the data put no upper limit on the mean.
-_MOST_UNSEEN = 0.05
+# Visits that outlast the longest one seen may go on this many times as long as a constant hazard
+# would have them, or for as long again if that is more.
+_HEAVIEST = 3
 _KS_LIMIT = 1.36
 
 
@@ -28,9 +29,8 @@ def keep_the_mean(fit: Fit) -> Fit:
     observed, error = fit.empirical.mean()
     if fit.options.criterion or fit.options.by_least_squares or not observed > 0:
         return fit
-    # Visits that outlast the longest one are allowed to go on for as long again.
-    unseen = fit.empirical.leftover
-    most = observed + unseen * fit.sample.longest if unseen <= _MOST_UNSEEN else math.inf
+    unseen = min(max(fit.empirical.leftover, 1e-300), 1 - 1e-12)
+    most = observed + unseen * fit.sample.longest * max(1, _HEAVIEST / -math.log(unseen))
 
     def miss(mean: float) -> float:
         return max(observed - mean, mean - most if mean > most else 0.0)
@@ -59,7 +59,7 @@ def keep_the_mean(fit: Fit) -> Fit:
         for mean in (fit.law.mean(), kept.law.mean(), observed)
     )
     remark = (
-        f"The law is {kept.label} (mean {second}, AIC {kept.aic - fit.aic:+.1f}) in place of "
-        f"{fit.label} (mean {first}), as readiness needs the observed mean of {seen}."
+        f"The law is {kept.label} (mean {second}) in place of {fit.label} (mean {first}), to keep "
+        f"nearer the observed mean of {seen}; AIC changes by {kept.aic - fit.aic:+.1f}."
     )
     return replace(kept, _remarks=(*fit._remarks, remark))

@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -86,3 +87,22 @@ def test_a_cut_off_below_a_point_mass_spoils_nothing_else(rng):
     kept, lost, both = sojourn.fit_many([good, [1e6] * 40, [*good, *[1e6] * 40]], **options)
     assert isinstance(kept, sojourn.Fit) and "cut-off" in str(lost)
     assert both.summary()["median"].iloc[-1] == pytest.approx(1e6)
+
+
+def test_long_visits_too_few_for_a_component_are_noted(rng):
+    times = np.append(rng.lognormal(1, 0.2, 1000), [8, 9])
+    assert said(sojourn.fit(times, family="lognormal", components=1), "longest visit (9)")
+    assert not sojourn.fit(times[:-2], family="lognormal", components=1).notes
+
+
+def test_series_in_different_orders_are_refused():
+    table = pd.DataFrame({"time": [5.0, 1.0, 3.0], "censored": [True, False, False]})
+    with pytest.raises(sojourn.InputError, match="times and censored have the same index in a"):
+        sojourn.fit(table["time"].sort_values(), censored=table["censored"])
+
+
+def test_logarithms_are_of_seconds_where_the_unit_is_known(rng):
+    hours = rng.lognormal(0, 0.5, 200)
+    known = sojourn.fit(hours, preset="published", time_unit="h")
+    seconds = sojourn.fit(3600 * hours, preset="published")
+    assert known.law.mean_log() == pytest.approx(seconds.law.mean_log())

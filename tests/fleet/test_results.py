@@ -153,3 +153,14 @@ def test_names_stay_text_in_csv_and_html_and_are_exact_in_parquet(fit, simulate,
 def test_negative_numbers_are_not_taken_for_formulas(tmp_path):
     table = pd.DataFrame({"=name": [" =1", "a"], "mu": [-1.5, 2.0]})
     assert write_table(table, tmp_path / "t.csv").read_text() == "'=name,mu\n' =1,-1.5\na,2.0\n"
+
+
+def test_the_state_that_lost_most_time_is_named(fit, simulate):
+    frame = simulate(4, odd={2: {"service": 20}})
+    assert fit(frame).units["most_lost"].tolist() == ["repair", "repair", "service", "repair"]
+
+
+def test_a_unit_by_itself_borrows_no_confidence(fit, simulate):
+    fleet = fit(simulate(1, 250.0))
+    low, high = fleet.study.readiness_interval()
+    assert fleet.units["low"].item() <= low and high <= fleet.units["high"].item()

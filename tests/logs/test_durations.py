@@ -149,3 +149,8 @@ def test_a_bad_first_value_is_not_taken_for_the_name(sample):
 def test_spaces_inside_numbers_are_pointed_at(sample):
     assert "--delimiter" in sample("100 200\n300 400").notes[0]
     assert sample("100 200\n300 400", delimiter=" ", column="2").times.tolist() == [200, 400]
+
+
+def test_a_log_is_not_taken_for_durations(sample):
+    with pytest.raises(InputError, match=r"'time' holds dates.*sojourn analyze"):
+        sample("time,note\n2024-01-05 08:00,a\n2024-01-06 09:30,b")

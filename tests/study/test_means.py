@@ -42,9 +42,19 @@ def test_a_named_criterion_decides_alone():
     assert keep_the_mean(fit) is fit
 
 
-def test_heavy_censoring_puts_no_upper_limit_on_the_mean():
-    fit = with_far_tail(sojourn.fit(TIMES.clip(max=5), censored=TIMES > 5, components=1))
-    assert keep_the_mean(fit) is fit
+def test_heavy_censoring_allows_a_long_tail_but_not_any():
+    fit = sojourn.fit(TIMES.clip(max=5), censored=TIMES > 5, components=1)
+    # 54% outlast 5, and a constant hazard would give them 5 / 0.61 more: the limit is about 17.5.
+    far = sojourn.law("exponential", scale=1e4)
+    long = with_favourite(fit, sojourn.Mixture([0.999, 0.001], [fit.law.components[0], far]))
+    assert long.law.mean() > 15 and keep_the_mean(long) is long
+    assert keep_the_mean(with_far_tail(fit)).law.mean() == pytest.approx(6, rel=0.02)
+
+
+def test_readiness_that_rests_on_an_unseen_tail_says_so(data):
+    log = sojourn.read_log(data / "asthma.csv", time_unit="y")
+    study = sojourn.analyze(log, ready="1", family="weibull", components=1)
+    assert any("Censoring hides the long visits to '1'" in note for note in study.notes)
 
 
 def test_a_law_of_the_wrong_shape_is_no_substitute():

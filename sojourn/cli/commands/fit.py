@@ -9,7 +9,7 @@ import typer
 from sojourn.cli.fit_options import FitOptions, fits
 from sojourn.cli.log_options import Files, Reader, reads_durations
 from sojourn.cli.output import JsonFlag, print_json, print_notes, print_table, progress_bar, say
-from sojourn.units import readable, seconds_in
+from sojourn.units import readable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -122,8 +122,6 @@ def command(
     from sojourn.fitting import fit
 
     data = reader.durations(files)
-    if data.time_unit:
-        fitting = {"log_unit": 1 / seconds_in(data.time_unit)} | fitting
     steps = 2 + gof + (test_components is not None)
     tests: dict[str, Any] = {}
     with progress_bar("Fitting") as progress:

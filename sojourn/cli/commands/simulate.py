@@ -59,4 +59,6 @@ def command(
         counts = {"units": units, "visits": len(log), "horizon": length, "time_unit": unit}
         output.print_json({"model": model.name, **counts, "seed": seed, **where})
     elif out:
-        output.say(f"Wrote {len(log):,} simulated visits of {units:,} unit(s) to {out}")
+        output.say(
+            f"Wrote {len(log):,} simulated visits of {units:,} unit{'s' * (units != 1)} to {out}"
+        )

@@ -55,6 +55,7 @@ def contest(case: Case, starts: int, rng: np.random.Generator) -> pd.DataFrame:
         ours=ours["seconds"],
         ahead=(table["loglik"] > ours["loglik"] + CLOSE) & ~table["collapsed"],
         over_truth=table["loglik"] - (case.loglik(case.truth) if case.truth else np.nan),
+        thin_truth=bool(case.truth and case.collapsed(case.truth)),
         evaluations=table["seconds"] / case.evaluation_seconds() if case.truth else np.nan,
     )
 
@@ -94,7 +95,9 @@ def fits(quick: bool, rng: np.random.Generator) -> None:
         for row in ours[~(ours["short"] < CLOSE) | ours["collapsed"]].itertuples():
             print(f"Sojourn missed {row.case}: by {row.short:.2f}, collapsed {row.collapsed}")
         if title == "simulated":
-            print(f"below the true law's likelihood in {(ours['over_truth'] < 0).sum()} cases")
+            thin = ours.loc[ours["over_truth"] < 0, "thin_truth"]
+            print(f"below the true law's likelihood in {len(thin)} cases, in {thin.sum()}", end=" ")
+            print("of which a true component has too few ended visits to count")
             low, middle, high = ours["evaluations"].quantile([0.25, 0.5, 0.75])
             print(f"a fit costs {middle:.0f} evaluations (quartiles {low:.0f} and {high:.0f})")
             seconds = [timed(sojourn.fit, c.times, censored=c.censored)[1] for c in chosen[::2]]

@@ -86,15 +86,22 @@ def timed_run(quick: bool, store: Path, n_jobs: int) -> dict[str, float]:
 
 def real(quick: bool) -> bool:
     runs = {"one worker": ("a.db", 1), "two workers": ("b.db", 2), "rerun": ("b.db", 2)}
-    rows = {}
-    with tempfile.TemporaryDirectory() as folder:
-        for name, (store, n_jobs) in runs.items():
-            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-                rows[name] = fresh.submit(timed_run, quick, Path(folder, store), n_jobs).result()
-    table = pd.DataFrame.from_dict(rows, orient="index")
-    speedup = table.loc["one worker", "wall s"] / table.loc["two workers", "wall s"]
+    rows = []
+    # Wall times vary from run to run, so the three take turns.
+    for _ in range(1 if quick else 3):
+        with tempfile.TemporaryDirectory() as folder:
+            for name, (store, n_jobs) in runs.items():
+                with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+                    run = fresh.submit(timed_run, quick, Path(folder, store), n_jobs)
+                    rows.append(run.result() | {"run": name})
+    every = pd.DataFrame(rows).set_index("run")
+    by_run = every.groupby("run", sort=False)
+    table = by_run.median().assign(**by_run[["fitted", "failed", "peak MB"]].max())
+    one, two, _ = (own.to_numpy() for _, own in by_run["wall s"])
+    ratios = one / two
+    speedup = np.median(ratios)
     print(table.round(1).to_string())
-    print(f"two workers are {speedup:.2f} times as fast as one")
+    print(f"two workers are {speedup:.2f} times as fast as one: the median of {ratios.round(2)}")
     return bool(
         table.loc["two workers", "wall s"] <= MOST_SECONDS
         and table["peak MB"].max() < MOST_MEGABYTES

@@ -17,6 +17,8 @@ from sojourn.laws import LogTimeMixture, Mixture
 from sojourn.laws.family import Array
 from sojourn.laws.stored import mixture_from_dict
 
+# A family this far behind on BIC could win on AIC only by mimicking another with more components.
+_DECISIVE = 10.0
 _SPELLING = {"weibull": "Weibull", "lognormal": "log-normal"}
 
 
@@ -124,10 +126,9 @@ class Judge:
         # Point masses alone are no family: they must earn their parameters by BIC against each.
         names = dict.fromkeys(candidates[place].family for place in usable)
         families = [name for name in names if name != "point"] or ["point"]
-        return best(
-            [
-                best([p for p in usable if candidates[p].family in (name, "point")], "bic")
-                for name in families
-            ],
-            "aic",
-        )
+        finalists = [
+            best([p for p in usable if candidates[p].family in (name, "point")], "bic")
+            for name in families
+        ]
+        bar = min(self.score(candidates[p], "bic") for p in finalists) + _DECISIVE
+        return best([p for p in finalists if not self.score(candidates[p], "bic") > bar], "aic")

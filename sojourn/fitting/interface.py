@@ -60,7 +60,7 @@ def fit(
         "linear" for laws of t (the default), or "log" for laws of ln(t / log_unit).
     criterion
         "aic", "aicc", "bic", "ks" or "sse". By default BIC chooses the number of components
-        within each family, and AIC the family.
+        within each family, and AIC the family, among those within 10 of the best BIC.
     preset
         "published" for the method of Kozłowski and others, or "classical" for one law of five
         families by AIC. Options that are given override it.

@@ -14,8 +14,9 @@ LEAST_VISITS = 5
 #: A component with less support than this has collapsed on one value.
 LEAST_SUPPORT = 1.25
 # Under twice the fewest visits, a component this much narrower than the rest must stand apart,
-# with this posterior share of its own visits.
-_NARROW, _APART = 0.25, 0.95
+# with this posterior share of its own visits. Among a thousand visits, chance alone often gives
+# five so close together that they reach a share of 0.95.
+_NARROW, _APART = 0.25, 0.995
 
 
 def sound_parts(summits: Summits) -> Mask:

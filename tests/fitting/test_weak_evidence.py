@@ -9,6 +9,7 @@ from scipy import stats
 
 import sojourn
 from sojourn.fitting import Sample
+from sojourn.fitting.candidates import Candidate, Judge
 from sojourn.fitting.replicates import simulated
 
 ONE_WEIBULL = {"family": "weibull", "components": 1}
@@ -106,3 +107,21 @@ def test_logarithms_are_of_seconds_where_the_unit_is_known(rng):
     known = sojourn.fit(hours, preset="published", time_unit="h")
     seconds = sojourn.fit(3600 * hours, preset="published")
     assert known.law.mean_log() == pytest.approx(seconds.law.mean_log())
+
+
+def test_five_close_neighbours_in_the_crowd_are_no_component():
+    crowd = stats.lognorm(0.3).ppf((np.arange(1000) + 0.5) / 1000)
+    near, far = (centre * np.exp(1e-4 * np.linspace(-1, 1, 5)) for centre in (1.6, 16))
+    sizes = [
+        len(sojourn.fit([*crowd, *five], family="lognormal").law.weights) for five in (near, far)
+    ]
+    assert sizes == [1, 2]
+
+
+@pytest.mark.parametrize(("gain", "winner"), [(7, "gamma"), (17, "weibull")])
+def test_a_family_cannot_win_by_aic_alone_with_more_components(gain, winner, rng):
+    # Six more parameters cost 12 of AIC, and 41.4 of BIC at n = 1000.
+    fit = sojourn.fit(rng.gamma(3, 1, 1000), family="gamma", components=1)
+    three = sojourn.Mixture([1 / 3] * 3, [sojourn.law("weibull", shape=2, scale=3)] * 3)
+    tried = [*fit.tried, Candidate("weibull", 3, 0, three, fit.loglik + gain, True)]
+    assert tried[Judge(fit.sample, fit.options).choose(tried)].family == winner

@@ -121,12 +121,15 @@ def _print_states(results: Results) -> None:
     rows = state_rows(results.summary, study.log.time_unit)
     _heading("States")
     print_table(list(rows.columns), rows.to_numpy().tolist(), left=2)
-    law = ". The mean is from the transitions' laws, but law and KS are of one for all the visits"
-    law *= study.by == "transition"
-    paragraph(
+    legend = (
         f"{'*: ready; ' * bool(study.ready)}mean: fitted; observed: mean of the visits; "
-        f"KS: distance of the law from the visits; time: share in the long run{law}."
+        f"KS: distance of the law from the visits; time: share in the long run."
     )
+    if study.by == "transition":
+        legend += (
+            " The mean is from the transitions' laws, but law and KS are of one for all the visits."
+        )
+    paragraph(legend)
 
 
 def _print_components(results: Results) -> None:

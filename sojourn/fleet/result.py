@@ -160,12 +160,15 @@ class Fleet:
             index=index,
             columns=["readiness", "low", "high"],
         )
-        for name, log in members.logs.items():
+        for name in members.compared:
+            unit, *others = members.logs[name].units
+            if others or unit not in records:
+                continue
             # A unit by itself has no others to vouch for its interval.
-            alone = name in members.compared and len(log.units) == 1
-            if alone and log.units[0] in records and not self._study(name).why_no_readiness:
-                ends = [*self._study(name).readiness_interval(self.level), *table.loc[log.units[0]]]
-                table.loc[log.units[0], ["low", "high"]] = np.min(ends), np.max(ends)
+            study = self.study if name == WHOLE else self.studies[name]
+            if not study.why_no_readiness:
+                ends = [*study.readiness_interval(self.level), *table.loc[unit]]
+                table.loc[unit, ["low", "high"]] = np.min(ends), np.max(ends)
         up = visits["duration"] * visits["state"].isin(self.ready)
         time = visits["duration"].groupby(visits["unit"])
         tests = pd.concat([by_unit for by_unit, _ in self._screens.values()]).reindex(index)

@@ -13,13 +13,14 @@ from mixtures import FAMILIES, GAPS, observed, random_mixture
 from scipy import special, stats
 
 import sojourn
-from sojourn.fitting import Options, Sample, starts
-from sojourn.fitting.likelihood import log_likelihood
+from sojourn.fitting import Options, Sample
 from sojourn.fitting.models import law_of, model_of, models_of
-from sojourn.fitting.newton import climb
-from sojourn.fitting.soundness import leaders, sound_parts
-from sojourn.fitting.table import ENDED, Rows, Table, Y
 from sojourn.laws.registry import find_family
+from sojourn.optimize import starts
+from sojourn.optimize.likelihood import log_likelihood
+from sojourn.optimize.newton import climb
+from sojourn.optimize.soundness import leaders, sound_parts
+from sojourn.optimize.table import ENDED, Rows, Table, Y
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 _SCIPY = {

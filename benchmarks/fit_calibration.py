@@ -13,7 +13,7 @@ from mixtures import FAMILIES, observed, random_mixture
 
 import sojourn
 from sojourn.fitting.refit import refit
-from sojourn.fitting.replicates import simulated
+from sojourn.inference.replicates import simulated
 
 
 def _truths(count, sizes, kinds, rng):

@@ -30,8 +30,8 @@ from scipy import stats
 
 import smp
 import sojourn
-from sojourn.fitting.visits import log_terms
 from sojourn.fleet.screening import adjusted, screen
+from sojourn.samples.terms import log_terms
 from sojourn.study.lifetimes import Lifetimes
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"

@@ -6,10 +6,13 @@ Names are imported on first use, so that the command line starts without SciPy o
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from sojourn import _moved  # noqa: F401
 from sojourn.errors import InputError
+from sojourn.notes import Note
 
 if TYPE_CHECKING:
     from sojourn import examples
+    from sojourn.comparison.compare import compare_families
     from sojourn.fitting import Fit, fit, fit_many, kde
     from sojourn.fitting.estimator import MixtureEstimator
     from sojourn.fleet import Fleet, fit_fleet
@@ -17,7 +20,6 @@ if TYPE_CHECKING:
     from sojourn.logs import Log, read_log
     from sojourn.report import plots
     from sojourn.study import Study, analyze, load, markov_test
-    from sojourn.study.compare import compare_families
 
 __version__ = "0.1.0"
 
@@ -30,6 +32,7 @@ __all__ = [
     "LogTimeMixture",
     "Mixture",
     "MixtureEstimator",
+    "Note",
     "Study",
     "analyze",
     "compare_families",
@@ -52,7 +55,7 @@ _NAMES = {
     "fitting.estimator": ("MixtureEstimator",),
     "logs": ("Log", "read_log"),
     "study": ("Study", "analyze", "load", "markov_test"),
-    "study.compare": ("compare_families",),
+    "comparison": ("compare_families",),
     "fleet": ("Fleet", "fit_fleet"),
 }
 _MODULES = {"examples": "examples", "plots": "report.plots"}

@@ -7,7 +7,7 @@ import pandas as pd
 from sojourn.cli.output import print_table, say
 from sojourn.fleet import Fleet
 from sojourn.fleet.display import headline, unit_rows
-from sojourn.logs.notes import counted, listed
+from sojourn.notes import counted, listed
 from sojourn.study.display import percent, readiness_line
 from sojourn.units import readable
 

@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 
 from sojourn.cli.output import print_table, say
-from sojourn.logs.notes import counted, quoted
+from sojourn.inference.significance import p_text
+from sojourn.notes import counted, quoted
 from sojourn.study import Study
 from sojourn.study.display import percent, readiness_line, size_line, state_rows
 from sojourn.study.findings import dependence_verdict, exponential_verdict, readiness_doubt
-from sojourn.study.significance import p_text
 from sojourn.units import readable
 
 _LEVEL = 0.95

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from sojourn.errors import InputError
-from sojourn.examples.modelfile import Model, read_model
+from sojourn.modelfile import Model, read_model
 
 __all__ = ["NAMES", "PATROL_READY", "Model", "load", "patrol_log", "read_model"]
 

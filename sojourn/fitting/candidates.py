@@ -7,24 +7,20 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from sojourn.fitting.density import Density
-from sojourn.fitting.empirical import Empirical
-from sojourn.fitting.least_squares import squared_error, target
 from sojourn.fitting.options import Options
 from sojourn.fitting.points import rows_at
-from sojourn.fitting.sample import Sample
 from sojourn.laws import LogTimeMixture, Mixture
 from sojourn.laws.family import Array
+from sojourn.laws.log_time import uncut
 from sojourn.laws.stored import mixture_from_dict
+from sojourn.optimize.least_squares import squared_error, target
+from sojourn.samples.density import Density
+from sojourn.samples.empirical import Empirical
+from sojourn.samples.sample import Sample
 
 # A family this far behind on BIC could win on AIC only by mimicking another with more components.
 _DECISIVE = 10.0
 _SPELLING = {"weibull": "Weibull", "lognormal": "log-normal"}
-
-
-def uncut(law: Mixture) -> Mixture:
-    """The law as it was fitted: a cut-off is added afterwards, for the sake of the mean."""
-    return law.uncut() if isinstance(law, LogTimeMixture) else law
 
 
 def label_of(law: Mixture) -> str:

@@ -5,14 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sojourn.fitting.candidates import Candidate, Judge, uncut
-from sojourn.fitting.density import quantiles
+from sojourn.fitting.candidates import Candidate, Judge
 from sojourn.fitting.options import Options
 from sojourn.fitting.points import rows_at
-from sojourn.fitting.sample import Sample
-from sojourn.fitting.soundness import LEAST_VISITS
-from sojourn.fitting.table import FINEST, LEAST_SPREAD
 from sojourn.laws import LogTimeMixture, Mixture
+from sojourn.laws.log_time import uncut
+from sojourn.optimize.soundness import LEAST_VISITS
+from sojourn.optimize.table import FINEST, LEAST_SPREAD
+from sojourn.samples.density import quantiles
+from sojourn.samples.sample import Sample
 from sojourn.units import readable
 
 

@@ -13,17 +13,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn.errors import InputError
-from sojourn.fitting import visits
-from sojourn.fitting.candidates import uncut
 from sojourn.fitting.fitter import fit_samples
 from sojourn.fitting.options import Options
 from sojourn.fitting.refit import refit
 from sojourn.fitting.result import Fit
-from sojourn.fitting.sample import Mask, Sample, checked_columns
-from sojourn.fitting.soundness import LEAST_VISITS
 from sojourn.laws import Mixture
 from sojourn.laws.family import Array
+from sojourn.laws.log_time import uncut
 from sojourn.laws.mixture import log_sum
+from sojourn.optimize.soundness import LEAST_VISITS
+from sojourn.samples import terms
+from sojourn.samples.columns import Mask, checked_columns
+from sojourn.samples.sample import Sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,7 @@ class _Visits:
             joint = np.array(
                 [
                     log_sum(
-                        visits.component_terms(law, self.times, self.upper, self.step, self.entry)
+                        terms.component_terms(law, self.times, self.upper, self.step, self.entry)
                     )
                     for law in laws
                 ]
@@ -61,8 +62,8 @@ class _Visits:
             before = np.array([uncut(law).cdf(late) for law in laws]) * chances[:, None]
             outlast = np.array([uncut(law).sf(late) for law in laws]).T @ chances
             loglik = log_sum(joint).sum() - np.log(outlast).sum()
-        fallback = visits.shares_of(np.log(chances)[:, None] + self.allowed)
-        shares = visits.shares_of(joint)
+        fallback = terms.shares_of(np.log(chances)[:, None] + self.allowed)
+        shares = terms.shares_of(joint)
         shares = np.where(np.isnan(shares), fallback, shares)
         # A late entry stands for the visits like it that ended before they could be seen.
         counts = np.concatenate([shares, before / np.maximum(outlast, 1e-6)], axis=1)

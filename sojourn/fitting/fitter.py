@@ -9,8 +9,6 @@ import numpy as np
 from sojourn.errors import InputError
 from sojourn.fitting import refine
 from sojourn.fitting.candidates import Candidate, Judge
-from sojourn.fitting.least_squares import least_squares
-from sojourn.fitting.likelihood import Evaluation, log_likelihood
 from sojourn.fitting.models import (
     Model,
     batches,
@@ -24,10 +22,12 @@ from sojourn.fitting.options import Options
 from sojourn.fitting.plan import Plan, check_usable
 from sojourn.fitting.points import point_sets, rows_at
 from sojourn.fitting.result import Fit
-from sojourn.fitting.sample import Sample
-from sojourn.fitting.search import Search
-from sojourn.fitting.soundness import LEAST_VISITS
-from sojourn.fitting.table import Rows
+from sojourn.optimize.least_squares import least_squares
+from sojourn.optimize.likelihood import Evaluation, log_likelihood
+from sojourn.optimize.search import Search
+from sojourn.optimize.soundness import LEAST_VISITS
+from sojourn.optimize.table import Rows
+from sojourn.samples.sample import Sample
 
 # Below this, some visit has no probability under the model.
 _IMPOSSIBLE = -1e10

@@ -9,7 +9,7 @@ from sojourn.errors import InputError
 from sojourn.fitting.fitter import fit_samples
 from sojourn.fitting.options import FamilyChoice, Options, SizeChoice
 from sojourn.fitting.result import Fit
-from sojourn.fitting.sample import Sample
+from sojourn.samples.sample import Sample
 
 
 def fit(

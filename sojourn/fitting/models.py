@@ -7,16 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.fitting.likelihood import Evaluation, Structure, log_likelihood
-from sojourn.fitting.newton import Summits, climb
 from sojourn.fitting.options import Options
 from sojourn.fitting.points import Points, rows_at
-from sojourn.fitting.sample import Mask, Sample
-from sojourn.fitting.soundness import sound_parts
-from sojourn.fitting.table import EXACT_CELL, ZERO, Rows, Table, to_axis
 from sojourn.laws import Component, LogTimeMixture, Mixture
 from sojourn.laws.families import POINT
 from sojourn.laws.family import Array
+from sojourn.optimize.likelihood import Evaluation, Structure, log_likelihood
+from sojourn.optimize.newton import Summits, climb
+from sojourn.optimize.soundness import sound_parts
+from sojourn.optimize.table import EXACT_CELL, ZERO, Rows, Table, to_axis
+from sojourn.samples.columns import Mask
+from sojourn.samples.sample import Sample
 
 # Samples, and rows in all, in one table: enough to hide the cost of a call, within a few megabytes.
 _MOST_SAMPLES, _MOST_ROWS = 256, 250_000

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.errors import InputError
+from sojourn.errors import InputError, one_of
 from sojourn.laws.families import POINT
 from sojourn.laws.family import Family
 from sojourn.laws.registry import find_family
@@ -33,13 +33,6 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "criterion": "aic",
     },
 }
-
-
-def one_of(name: str, value: Any, allowed: Iterable[str]) -> Any:
-    """The value, if it is among those allowed."""
-    if not isinstance(value, str) or value not in allowed:
-        raise InputError(f"{name} is {value!r}; use one of {', '.join(allowed)}")
-    return value
 
 
 def _positive(name: str, value: Any) -> float:

@@ -5,16 +5,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sojourn.errors import InputError
-from sojourn.fitting.density import estimate
-from sojourn.fitting.least_squares import target, target_rows
 from sojourn.fitting.models import Model
 from sojourn.fitting.options import MOST_COMPONENTS, Options
 from sojourn.fitting.points import Points, rows_at
-from sojourn.fitting.sample import Sample
-from sojourn.fitting.soundness import LEAST_VISITS
-from sojourn.fitting.table import Rows
 from sojourn.laws.families import EXPONENTIAL
 from sojourn.laws.family import Family
+from sojourn.optimize.least_squares import target, target_rows
+from sojourn.optimize.soundness import LEAST_VISITS
+from sojourn.optimize.table import Rows
+from sojourn.samples.density import estimate
+from sojourn.samples.sample import Sample
 
 
 def check_usable(sample: Sample, options: Options) -> None:

@@ -5,10 +5,11 @@ from scipy import special
 
 from sojourn.errors import InputError
 from sojourn.fitting.options import MOST_COMPONENTS, Options
-from sojourn.fitting.sample import Mask, Sample
-from sojourn.fitting.soundness import LEAST_VISITS
 from sojourn.laws.families import POINT
 from sojourn.laws.family import Array
+from sojourn.optimize.soundness import LEAST_VISITS
+from sojourn.samples.columns import Mask
+from sojourn.samples.sample import Sample
 
 Points = tuple[float, ...]
 

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.fitting import starts
-from sojourn.fitting.least_squares import LEAST_WEIGHT, least_squares
-from sojourn.fitting.likelihood import Evaluation, log_likelihood
 from sojourn.fitting.models import Model, models_of, polish
-from sojourn.fitting.newton import climb, normalised
 from sojourn.fitting.plan import Plan
-from sojourn.fitting.table import Rows, Table
 from sojourn.laws.family import Family
+from sojourn.optimize import starts
+from sojourn.optimize.least_squares import LEAST_WEIGHT, least_squares
+from sojourn.optimize.likelihood import Evaluation, log_likelihood
+from sojourn.optimize.newton import climb, normalised
+from sojourn.optimize.table import Rows, Table
 
 
 def _neighbours(model: Model, families: Sequence[Family]) -> Iterator[Model]:

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from sojourn.fitting.candidates import Candidate
-from sojourn.fitting.least_squares import least_squares, target_rows
 from sojourn.fitting.models import Model, law_of, log_likelihood_of, model_of, polish, with_points
-from sojourn.fitting.newton import normalised
 from sojourn.fitting.options import Options
 from sojourn.fitting.points import rows_at
-from sojourn.fitting.sample import Sample
-from sojourn.fitting.table import Rows
 from sojourn.laws import Mixture
+from sojourn.optimize.least_squares import least_squares, target_rows
+from sojourn.optimize.newton import normalised
+from sojourn.optimize.table import Rows
+from sojourn.samples.sample import Sample
 
 
 def _by_least_squares(

@@ -9,19 +9,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sojourn.fitting import bootstrap, checks, uncertainty, visits
+from sojourn.fitting import checks
 from sojourn.fitting.candidates import Candidate, Judge, label_of
-from sojourn.fitting.empirical import Empirical
 from sojourn.fitting.options import Options
-from sojourn.fitting.sample import Sample, checked_columns
 from sojourn.laws import Mixture
 from sojourn.laws.base import Seed
 from sojourn.laws.family import Array
+from sojourn.samples import terms
+from sojourn.samples.columns import checked_columns
+from sojourn.samples.empirical import Empirical
+from sojourn.samples.sample import Sample
 from sojourn.units import readable
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
+
+    from sojourn.inference.bootstrap import ComponentTest, GoodnessOfFit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -154,24 +158,28 @@ class Fit:
         the visits. Both take the chosen family and number of components as given. Where a figure
         does not exist it is NaN, and `note` says why.
         """
+        from sojourn.inference import uncertainty
+
         return uncertainty.intervals(self, level, quantiles, method, n_boot, rng)
 
-    def gof(
-        self, *, n_boot: int = 199, statistic: str = "ks", rng: Seed = 0
-    ) -> bootstrap.GoodnessOfFit:
+    def gof(self, *, n_boot: int = 199, statistic: str = "ks", rng: Seed = 0) -> "GoodnessOfFit":
         """Test the law by a parametric bootstrap that refits it and repeats the recording.
 
         `statistic` ("ks", "ad" or "cvm") picks which of the three the result's `pvalue` is for.
         """
+        from sojourn.inference import bootstrap
+
         return bootstrap.goodness_of_fit(self, statistic, n_boot, rng)
 
     def component_test(
         self, *, components: int | None = None, n_boot: int = 199, rng: Seed = 0
-    ) -> bootstrap.ComponentTest:
+    ) -> "ComponentTest":
         """Test so many components (by default, as fitted) against one more, by bootstrap.
 
         To ask whether the last hidden factor of this fit is real, give one fewer than it has.
         """
+        from sojourn.inference import bootstrap
+
         return bootstrap.component_test(self, components, n_boot, rng)
 
     def membership(
@@ -179,7 +187,7 @@ class Fit:
     ) -> Array:
         """The posterior probability of each component for each visit, as (visits, components)."""
         start, end, _ = checked_columns(np.atleast_1d(times), censored, upper)
-        return visits.shares_of(visits.component_terms(self.law, start, end, self.sample.step)).T
+        return terms.shares_of(terms.component_terms(self.law, start, end, self.sample.step)).T
 
     def score_samples(
         self,
@@ -191,7 +199,7 @@ class Fit:
     ) -> Array:
         """The log-likelihood of each of these visits, counted as in `loglik`."""
         start, end, since = checked_columns(np.atleast_1d(times), censored, upper, entry)
-        return visits.log_terms(self.law, start, end, since, self.sample.step)
+        return terms.log_terms(self.law, start, end, since, self.sample.step)
 
     def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
         """Draw the histogram, kernel estimate, peaks, and the fitted law with its components."""

@@ -14,13 +14,13 @@ from sojourn.fleet.reference import Reference, sample_of
 from sojourn.fleet.settings import Settings
 from sojourn.fleet.shifts import Baseline, compared
 from sojourn.fleet.shrinkage import Blend, shrunk_laws
+from sojourn.inference.significance import seed_for
 from sojourn.laws.family import Array
 from sojourn.logs import Log
-from sojourn.logs.notes import listed
+from sojourn.notes import listed
 from sojourn.study import Study
 from sojourn.study.chain import Chain
 from sojourn.study.lifetimes import time_by_state
-from sojourn.study.significance import seed_for
 
 _DRAWS = 600
 

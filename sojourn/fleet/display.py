@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from sojourn.logs.notes import counted
+from sojourn.notes import counted
 from sojourn.study.display import percent
 
 if TYPE_CHECKING:

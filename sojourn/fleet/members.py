@@ -12,7 +12,7 @@ from sojourn.fleet.settings import digest
 from sojourn.fleet.shifts import starts_of
 from sojourn.logs import Log
 from sojourn.logs.log import VISIT_COLUMNS
-from sojourn.logs.notes import counted, listed, quoted
+from sojourn.notes import counted, listed, quoted
 
 #: The name of the whole fleet, where groups are keyed by name. No group's name is empty.
 WHOLE = ""

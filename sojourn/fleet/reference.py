@@ -10,14 +10,14 @@ import pandas as pd
 
 from sojourn.fitting import Fit, Sample
 from sojourn.fitting.candidates import Candidate
-from sojourn.fitting.visits import log_terms
 from sojourn.fleet.lifetable import survival_at_edges
 from sojourn.fleet.priors import LawPrior, RowPrior
 from sojourn.fleet.settings import Settings, digest
 from sojourn.laws import Mixture, law
 from sojourn.laws.family import Array
 from sojourn.logs import Log
-from sojourn.logs.notes import quoted
+from sojourn.notes import quoted
+from sojourn.samples.terms import log_terms
 from sojourn.study.analysis import fit_state
 from sojourn.study.lifetimes import Lifetimes
 

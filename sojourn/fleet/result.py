@@ -18,13 +18,13 @@ from sojourn.fleet.reference import Reference
 from sojourn.fleet.screening import adjusted, screen
 from sojourn.fleet.settings import Settings
 from sojourn.fleet.tables import write_table
+from sojourn.inference.significance import holm, p_text
 from sojourn.logs import Log
-from sojourn.logs.notes import counted, listed, quoted
+from sojourn.notes import counted, listed, quoted
 from sojourn.study import Study
 from sojourn.study.display import percent
 from sojourn.study.findings import findings
 from sojourn.study.lifetimes import Lifetimes
-from sojourn.study.significance import holm, p_text
 
 _COMPONENT = ["state", "component", "family", "share", "median", "mean", "time_share"]
 _SHIFT = ["state", "earlier", "recent", "recent_visits", "pvalue"]

@@ -20,7 +20,7 @@ from sojourn.fleet.store import Store
 from sojourn.fleet.workers import Failure, Task, run_tasks
 from sojourn.laws.base import Seed
 from sojourn.logs import Log, read_log
-from sojourn.logs.notes import counted, listed, option, quoted
+from sojourn.notes import counted, listed, option, quoted
 from sojourn.study.analysis import Progress, options_for
 from sojourn.study.study import known_states
 

@@ -9,11 +9,11 @@ import numpy as np
 from sojourn.errors import InputError
 from sojourn.fitting import Options, Sample, fit_samples
 from sojourn.fitting.refit import refit
-from sojourn.fitting.visits import log_terms
 from sojourn.fleet.priors import LOG_SCALES, SCALE_CELLS, Belief, LawPrior
 from sojourn.fleet.pseudo import log_form, rebuilt, reshaped, with_mean
 from sojourn.laws import LogTimeMixture, Mixture
 from sojourn.laws.family import Array
+from sojourn.samples.terms import log_terms
 from sojourn.study.lifetimes import Lifetimes
 
 # A unit whose own visits outweigh the fleet's by this much, and are this many, may need another

@@ -153,3 +153,8 @@ class LogTimeMixture(Mixture):
         argument = "t" if self.log_unit == 1 else f"(t / {self.log_unit:.6g})"
         cut = "" if math.isinf(self.cutoff) else f", cut off at t = {self.cutoff:.6g}"
         return f"ln {argument} ~ {self.of_log!r}{cut}"
+
+
+def uncut(law: Mixture) -> Mixture:
+    """The law as it was fitted: a cut-off is added afterwards, for the sake of the mean."""
+    return law.uncut() if isinstance(law, LogTimeMixture) else law

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from sojourn.errors import InputError
-from sojourn.logs.cells import as_text, distinct
-from sojourn.logs.clocks import Clock, Timing
-from sojourn.logs.headers import key
-from sojourn.logs.notes import listed, option, quoted
+from sojourn.logs.formats.cells import as_text, distinct
+from sojourn.logs.formats.headers import key
+from sojourn.logs.formats.tables import Table
 from sojourn.logs.roles import Roles, is_vague
-from sojourn.logs.spells import Spells, by_unit_and_start
-from sojourn.logs.tables import Table
+from sojourn.logs.timeline.spells import Spells, by_unit_and_start
+from sojourn.logs.values.clocks import Clock, Timing
+from sojourn.notes import listed, option, quoted
 
 
 def _clashes(unit: np.ndarray, spells: Spells, timed: bool) -> np.ndarray:

@@ -8,13 +8,20 @@ import numpy as np
 import pyarrow.compute as pc
 
 from sojourn.errors import InputError
-from sojourn.logs.cells import are_flags, as_text, explains_itself, flag_words, mask, read_censored
-from sojourn.logs.clocks import holds_numbers, sample
-from sojourn.logs.headers import candidates, header_unit, is_among, key, named, only
-from sojourn.logs.notes import listed, option, quoted
-from sojourn.logs.quantities import read_lengths, text_numbers
-from sojourn.logs.stamps import are_dates
-from sojourn.logs.tables import Spelling, Table, read_table
+from sojourn.logs.formats.cells import (
+    are_flags,
+    as_text,
+    explains_itself,
+    flag_words,
+    mask,
+    read_censored,
+)
+from sojourn.logs.formats.headers import candidates, header_unit, is_among, key, named, only
+from sojourn.logs.formats.tables import Spelling, Table, read_table
+from sojourn.logs.values.clocks import holds_numbers, sample
+from sojourn.logs.values.quantities import read_lengths, text_numbers
+from sojourn.logs.values.stamps import are_dates
+from sojourn.notes import listed, option, quoted
 from sojourn.units import SECONDS, unit_name
 
 # Under these names, 1 means "failed" in some programs and "censored" in others.

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sojourn.errors import InputError
-from sojourn.logs.notes import counted, listed
+from sojourn.notes import counted, listed
 from sojourn.units import readable, unit_name
 
 VISIT_COLUMNS = ("unit", "state", "next_state", "start", "duration", "censored", "ended", "elapsed")

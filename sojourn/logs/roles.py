@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, fields
 import pyarrow.compute as pc
 
 from sojourn.errors import InputError
-from sojourn.logs.clocks import holds_numbers, sample
-from sojourn.logs.headers import PLAIN, candidates, is_among, key, named, only
+from sojourn.logs.formats.headers import PLAIN, candidates, is_among, key, named, only
+from sojourn.logs.formats.tables import Table
 from sojourn.logs.log import VISIT_COLUMNS
-from sojourn.logs.notes import listed, option, quoted
-from sojourn.logs.stamps import are_clock_times, are_dates
-from sojourn.logs.tables import Table
+from sojourn.logs.values.clocks import holds_numbers, sample
+from sojourn.logs.values.stamps import are_clock_times, are_dates
+from sojourn.notes import listed, option, quoted
 
 Names = str | Sequence[str] | None
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from sojourn.errors import InputError
-from sojourn.logs.notes import counted
+from sojourn.notes import counted
 from sojourn.report.style import INK, PALE, canvas, colour, legend, plain, remark
 from sojourn.study.display import percent
 

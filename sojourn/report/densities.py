@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 
 from sojourn.errors import InputError
 from sojourn.fitting import Fit
-from sojourn.fitting.candidates import Judge, label_of, uncut
+from sojourn.fitting.candidates import Judge, label_of
 from sojourn.laws import Mixture
 from sojourn.laws.family import Array
+from sojourn.laws.log_time import uncut
 from sojourn.report.style import (
     GREY,
     INK,

@@ -9,8 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from sojourn.errors import InputError
-from sojourn.fitting.options import one_of
+from sojourn.errors import InputError, one_of
 from sojourn.fleet import Fleet
 from sojourn.fleet.tables import write_table
 from sojourn.logs import Log

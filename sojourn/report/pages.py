@@ -8,7 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from sojourn import __version__
 from sojourn.fleet import Fleet
-from sojourn.logs.notes import counted
+from sojourn.notes import counted
 from sojourn.report import plots
 from sojourn.report.pictures import PAGE, Picture, picture
 from sojourn.report.study_page import StudyPage

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from sojourn.errors import InputError
 from sojourn.fleet import Fleet
-from sojourn.logs.notes import counted
+from sojourn.notes import counted
 from sojourn.report.style import (
     BLUE,
     GREY,

@@ -6,11 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
-from sojourn.errors import InputError
+from sojourn.errors import InputError, one_of
 from sojourn.fitting import Fit
 from sojourn.fitting.candidates import Judge
-from sojourn.fitting.options import one_of
-from sojourn.logs.notes import counted
+from sojourn.notes import counted
 from sojourn.report.style import BLUE, GREY, INK, PALE, canvas, legend, plain, remark, stroke
 from sojourn.report.time_axis import time_axis
 from sojourn.report.visits import Visits

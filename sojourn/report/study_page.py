@@ -9,7 +9,7 @@ import pandas as pd
 
 from sojourn.errors import InputError
 from sojourn.fitting import Fit
-from sojourn.logs.notes import counted, quoted
+from sojourn.notes import counted, quoted
 from sojourn.report import plots
 from sojourn.report.pictures import PAGE, Picture, picture
 from sojourn.study import Study

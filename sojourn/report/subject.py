@@ -9,7 +9,7 @@ import pandas as pd
 
 from smp import SemiMarkov
 from sojourn.errors import InputError
-from sojourn.logs.notes import listed
+from sojourn.notes import listed
 from sojourn.study import Study
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, Locator, LogLocator, MaxNLocator, NullLocator
 
-from sojourn.fitting.options import one_of
+from sojourn.errors import one_of
 from sojourn.laws.family import Array
 from sojourn.units import SECONDS, seconds_in
 

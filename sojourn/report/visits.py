@@ -10,14 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.errors import InputError
+from sojourn.errors import InputError, one_of
 from sojourn.fitting import Density, Fit
-from sojourn.fitting.candidates import uncut
-from sojourn.fitting.density import estimate
-from sojourn.fitting.options import one_of
-from sojourn.fitting.sample import Mask
 from sojourn.laws import Law, Mixture
 from sojourn.laws.family import Array
+from sojourn.laws.log_time import uncut
+from sojourn.samples.columns import Mask
+from sojourn.samples.density import estimate
 
 _GRID = 600
 _LEVELS = np.linspace(0.002, 0.998, 60)

@@ -11,7 +11,7 @@ import pandas as pd
 from sojourn.errors import InputError
 from sojourn.fitting import Fit, Options, Sample, fit_destinations, fit_samples
 from sojourn.logs import Log, read_log
-from sojourn.logs.notes import counted, listed, quoted
+from sojourn.notes import counted, listed, quoted
 from sojourn.study.findings import findings
 from sojourn.study.lifetimes import Lifetimes
 from sojourn.study.means import keep_the_mean

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from sojourn.logs.notes import counted
+from sojourn.notes import counted
 from sojourn.units import readable
 
 if TYPE_CHECKING:

@@ -13,11 +13,11 @@ import pandas as pd
 from scipy import sparse
 
 from sojourn.errors import InputError
+from sojourn.inference.significance import LEVEL, holm, simulated_pvalue
 from sojourn.laws.base import Seed
 from sojourn.logs import Log
-from sojourn.logs.notes import listed, quoted
+from sojourn.notes import listed, quoted
 from sojourn.study.columns import RARE, as_levels, candidates, restates_duration
-from sojourn.study.significance import LEVEL, holm, simulated_pvalue
 
 if TYPE_CHECKING:
     from sojourn.study.parts import Part

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from sojourn.logs.notes import counted, listed, quoted
+from sojourn.inference.significance import p_text
+from sojourn.notes import counted, listed, quoted
 from sojourn.study.chain import Chain
 from sojourn.study.display import percent
 from sojourn.study.lifetimes import time_by_state
-from sojourn.study.significance import p_text
 from sojourn.units import readable
 
 if TYPE_CHECKING:

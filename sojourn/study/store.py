@@ -2,8 +2,6 @@
 
 import json
 import os
-import secrets
-import shutil
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +10,7 @@ import pandas as pd
 
 import sojourn
 from sojourn.errors import InputError
+from sojourn.files import replacing
 from sojourn.fitting import Fit
 from sojourn.logs import Log, Note
 from sojourn.study.frames import decoded, encoded, frame_from_list, frame_to_list
@@ -71,22 +70,8 @@ def _study(stored: dict[str, Any]) -> Study:
 def save(study: Study, path: str | os.PathLike[str]) -> Path:
     """Write beside the target and then rename, so that it holds the old study or the new."""
     text = json.dumps(encoded(_stored(study)), allow_nan=False, separators=(",", ":"))
-    target = Path(path).resolve()
-    if target.exists() and not target.is_file():
-        raise InputError(f"{os.fspath(path)} is not a regular file; name a file to save to")
-    draft = target.with_name(f".sojourn-{secrets.token_hex(6)}.tmp")
-    try:
-        with draft.open("x", encoding="ascii") as file:
-            file.write(text + "\n")
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from error
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path) as draft:
+        draft.write_text(text + "\n", encoding="ascii")
     return Path(path)
 
 

@@ -14,16 +14,16 @@ import pandas as pd
 
 from smp import SemiMarkov
 from sojourn.errors import InputError
+from sojourn.inference.dependence import dependence
+from sojourn.inference.markov import MarkovTest, markov_test
+from sojourn.inference.significance import draws, seed_for
 from sojourn.laws.base import Seed
 from sojourn.logs import Log
-from sojourn.logs.notes import counted, listed, option
+from sojourn.notes import counted, listed, option
 from sojourn.study import interval
 from sojourn.study.chain import Chain
-from sojourn.study.dependence import dependence
 from sojourn.study.lifetimes import time_by_state
-from sojourn.study.markov import MarkovTest, markov_test
 from sojourn.study.parts import Part, component_table, parts_of
-from sojourn.study.significance import draws, seed_for
 from sojourn.study.whatif import Levers
 
 if TYPE_CHECKING:
@@ -318,7 +318,7 @@ class Study:
         `cv` is the chosen law's standard deviation over its mean, 1 for an exponential law.
         `corrected_pvalue` is Holm's over the states.
         """
-        from sojourn.study.exponential import exponential_check
+        from sojourn.inference.exponential import exponential_check
 
         fits = {state: self.fits[state] for state in self.states if state in self.fits}
         return exponential_check(fits, draws(n_boot, "n_boot"), rng)

@@ -7,10 +7,10 @@ from scipy import optimize
 import sojourn
 from sojourn import Mixture, law
 from sojourn.fitting import Options, Sample
-from sojourn.fitting.likelihood import log_likelihood
 from sojourn.fitting.models import law_of, model_of
-from sojourn.fitting.newton import climb, normalised
-from sojourn.fitting.table import Rows, Table
+from sojourn.optimize.likelihood import log_likelihood
+from sojourn.optimize.newton import climb, normalised
+from sojourn.optimize.table import Rows, Table
 
 LAWS = {
     "weibull": [law("weibull", shape=1.5, scale=3), law("weibull", shape=5, scale=12)],

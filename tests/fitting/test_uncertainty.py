@@ -7,8 +7,8 @@ from statsmodels.duration.survfunc import SurvfuncRight
 
 import sojourn
 from sojourn.fitting import Sample
-from sojourn.fitting.empirical import Empirical
-from sojourn.fitting.replicates import simulated
+from sojourn.inference.replicates import simulated
+from sojourn.samples.empirical import Empirical
 
 
 def test_errors_of_a_lognormal_are_the_textbook_ones(rng):

@@ -10,7 +10,7 @@ from scipy import stats
 import sojourn
 from sojourn.fitting import Sample
 from sojourn.fitting.candidates import Candidate, Judge
-from sojourn.fitting.replicates import simulated
+from sojourn.inference.replicates import simulated
 
 ONE_WEIBULL = {"family": "weibull", "components": 1}
 

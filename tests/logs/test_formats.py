@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from sojourn import InputError, read_log
-from sojourn.logs import decoding
+from sojourn.logs.formats import decoding
 
 
 def workbook(**sheets):

@@ -8,7 +8,7 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 import sojourn
-from sojourn.study.significance import holm
+from sojourn.inference.significance import holm
 
 
 def by_scipy(sequences):

@@ -9,7 +9,7 @@ from scipy import stats
 
 import smp
 import sojourn
-from sojourn.study.dependence import dependence
+from sojourn.inference.dependence import dependence
 from sojourn.study.interval import mean_and_pulls
 from sojourn.study.lifetimes import Lifetimes
 

@@ -17,7 +17,7 @@ _TABLE, _PLOT = "comparison.csv", "comparison.png"
 
 
 def _data_sets(places: list[str], reader: Reader, out: Path | None) -> dict[str, Any]:
-    from sojourn.study.datasets import files_in
+    from sojourn.comparison.datasets import files_in
 
     files: list[Path] = []
     for place in dict.fromkeys(map(Path, places)):
@@ -94,7 +94,7 @@ def command(
     Here --method may also be em,least_squares, and --criterion may be cv.
     """
     from sojourn.cli.comparison_output import as_object, print_comparison
-    from sojourn.study.compare import compare_families
+    from sojourn.comparison.compare import compare_families
 
     check_folder(out)
     data = _data_sets(files, reader, out)

@@ -58,7 +58,7 @@ def command(
 ) -> None:
     """Evaluate a model typed into a TOML file, for when there is a table and no log."""
     from sojourn.examples import load
-    from sojourn.examples.modelfile import placed
+    from sojourn.modelfile import placed
 
     model = load(file)
     unit, process = model.time_unit, model.process

@@ -33,8 +33,8 @@ def command(
 ) -> None:
     """Simulate a state log from a model, as a CSV file that `sojourn analyze` reads."""
     from sojourn.examples import load
-    from sojourn.examples.modelfile import placed
     from sojourn.examples.timestamps import with_timestamps
+    from sojourn.modelfile import placed
 
     model = load(file)
     unit, process = model.time_unit, model.process

@@ -1,0 +1,164 @@
+"""Columns as text: trimmed cells, names, flags, and the fields of a pattern."""
+
+import datetime as dt
+import re
+import unicodedata
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sojourn.logs.ledger import Ledger
+from sojourn.notes import listed, quoted
+
+_SPACES = " \t\n\r\xa0\u202f\u2009\u200b\u200e\u200f\ufeff"
+# In a column of times these mean "no value". In a column of names they are names.
+_NO_VALUE = (
+    "",
+    "-",
+    "--",
+    "–",
+    "—",
+    "na",
+    "n/a",
+    "#n/a",
+    "nan",
+    "nat",
+    "null",
+    "none",
+    "\\n",
+    "<na>",
+)
+_TRUE = ("1", "true", "t", "yes", "y", "tak", "prawda", "ano", "pravda")
+_FALSE = ("0", "false", "f", "no", "n", "nie", "fałsz", "ne", "nepravda")
+_RUNNING = ("censored", "c", "s", "suspended", "suspension", "right", "running", "survived")
+_ENDED = ("f", "failed", "failure", "event", "observed", "exact", "uncensored", "ended")
+
+
+def cell_text(value: object) -> str:
+    """One value of a workbook or a DataFrame, spelled so that it reads back the same."""
+    if isinstance(value, str):
+        return value
+    if value is None or value is pd.NA or value is pd.NaT:
+        return ""
+    if isinstance(value, float | np.floating):
+        text = "" if np.isnan(value) else str(int(value) if value.is_integer() else value)
+        # With a fourth decimal, 1.234 cannot be mistaken for a thousand and more.
+        return text + "0" if text[-4:-3] == "." and "e" not in text else text
+    if isinstance(value, dt.timedelta) and value >= dt.timedelta(0):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}".removesuffix(".000000")
+    return str(value)
+
+
+def as_text(column: pd.Series) -> pa.Array:
+    """A column as trimmed text, in which a missing value is the empty string."""
+    if column.dtype != object and pd.api.types.is_string_dtype(column.dtype):
+        text = pa.array(column, type=pa.large_string())
+    elif pd.api.types.infer_dtype(column, skipna=True) == "string" and column.dtype == object:
+        text = pa.array(column, type=pa.large_string(), from_pandas=True)
+    elif column.dtype == object:
+        text = pa.array([cell_text(value) for value in column], type=pa.large_string())
+    else:
+        codes, values = pd.factorize(column)
+        spelled = [*map(cell_text, values), ""]
+        text = pa.array(spelled, type=pa.large_string()).take(codes % len(spelled))
+    if isinstance(text, pa.ChunkedArray):
+        text = text.combine_chunks()
+    return pc.utf8_trim(text.fill_null("") if text.null_count else text, _SPACES)
+
+
+def as_series(text: pa.Array, name: str | None = None) -> pd.Series:
+    """Arrow text as a column, without a copy."""
+    return pd.Series(pd.arrays.ArrowExtensionArray(text), name=name)
+
+
+def mask(truth: pa.Array) -> np.ndarray:
+    """An Arrow array of booleans as a NumPy array that may be written to."""
+    return np.array(truth.fill_null(False), dtype=bool)
+
+
+def is_missing(text: pa.Array, also: tuple[str, ...] = ()) -> np.ndarray:
+    """Which cells of a column of times or numbers hold no value."""
+    missing = np.zeros(len(text), dtype=bool)
+    short = np.flatnonzero(pc.binary_length(text).to_numpy() <= max(map(len, _NO_VALUE + also)))
+    words = pa.array(_NO_VALUE + also, type=text.type)
+    missing[short] = mask(pc.is_in(pc.ascii_lower(text.take(short)), words))
+    return missing
+
+
+def distinct(text: pa.Array) -> tuple[np.ndarray, pa.Array]:
+    """Codes into the distinct cells, and those cells."""
+    encoded = text.dictionary_encode()
+    return encoded.indices.to_numpy(), encoded.dictionary
+
+
+def fields(text: pa.Array, pattern: str) -> tuple[np.ndarray, dict[str, pa.Array]]:
+    """Which cells match a pattern, and its named groups, empty where they took no part."""
+    found = pc.extract_regex(text, f"^(?:{pattern})$")
+    groups = zip(found.type, found.flatten(), strict=True)
+    return mask(found.is_valid()), {group.name: cells.fill_null("") for group, cells in groups}
+
+
+def field_numbers(digits: pa.Array, empty: float = 0.0) -> np.ndarray:
+    """The numbers in a group that a pattern has already checked."""
+    present = pc.if_else(pc.equal(digits, ""), None, digits)
+    return np.array(pc.cast(present, pa.float64()).fill_null(empty))
+
+
+def tidy(name: object) -> str:
+    """A name with single spaces, and with one spelling for each accented letter."""
+    return " ".join(unicodedata.normalize("NFC", cell_text(name)).split())
+
+
+def state_name(name: object) -> str:
+    """As `tidy`, and a numbered state is the same whether it is written 2 or 2.0."""
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", tidy(name))
+
+
+def flag_words(column: pd.Series) -> tuple[np.ndarray, list[str]]:
+    """Codes into a column's distinct cells, and those cells in lower case."""
+    codes, cells = distinct(as_text(column))
+    return codes, [state_name(cell).lower() for cell in cells.to_pylist()]
+
+
+def explains_itself(words: list[str]) -> bool:
+    """Whether words such as "failed" and "suspended" say what they mean under any header."""
+    return set(words) <= {*_RUNNING, *_ENDED}
+
+
+def are_flags(words: list[str]) -> bool:
+    """Whether the words could all be marks of censoring."""
+    return set(words) <= {*_TRUE, *_FALSE, *_RUNNING, *_ENDED, "", "2"}
+
+
+def read_censored(column: pd.Series, ledger: Ledger, *, true_means_ended: bool) -> np.ndarray:
+    """Which rows are censored, from a column of 0 and 1, yes and no, or words that say it."""
+    codes, words = flag_words(column)
+    meaning = dict.fromkeys(_RUNNING, True) | dict.fromkeys(_ENDED, False)
+    if not explains_itself(words):
+        meaning |= dict.fromkeys(_TRUE, not true_means_ended)
+        meaning |= dict.fromkeys(_FALSE, true_means_ended)
+        if set(words) & set(_RUNNING):
+            meaning["f"] = False
+    if "censored" in words and not are_flags(words):
+        # A column of failure modes, in which one "mode" is "censored".
+        modes = sorted(set(words) - {*_RUNNING, ""})
+        meaning = dict.fromkeys(_RUNNING, True) | dict.fromkeys(modes, False)
+        ledger.remark(
+            "modes", f"in column {quoted(column.name)}, {listed(modes, 8)} taken as ended"
+        )
+    if not true_means_ended and not any(meaning.get(word) is False for word in words):
+        # Only the censored rows are marked, and the others are left empty.
+        meaning |= {"": False, "x": True}
+        unmarked = np.array([not word for word in words])[codes]
+        text = f"with nothing in column {quoted(column.name)} taken as not censored"
+        ledger.note("unmarked", unmarked & ~ledger.bad, text)
+    ledger.reject(
+        "bad_flag",
+        np.array([word not in meaning for word in words])[codes],
+        f"neither yes (1) nor no (0) in column {quoted(column.name)}",
+        lambda at: quoted(words[codes[at]]),
+    )
+    return np.array([meaning.get(word, False) for word in words])[codes]

@@ -1,0 +1,188 @@
+"""Column names: the plain ones that are found unasked, and the row that holds them."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Sequence
+from functools import lru_cache
+
+from sojourn.errors import InputError
+from sojourn.notes import listed, option, quoted
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(word.strip() for word in text.split(","))
+
+
+# For each role, tiers of names: the first tier with a match decides. English, Polish and Czech.
+PLAIN = {
+    "unit": (
+        _words(
+            "unit, vehicle, asset, machine, equipment, device, node, bus, truck, car, aircraft, "
+            "turbine, patient, subject, pojazd, pojazdu, maszyna, obiekt, urzadzenie, vozidlo, "
+            "vozidla, stroj, zarizeni"
+        ),
+        _words("id, serial, registration, plate, vin, fleet, jednostka, jednotka, spz"),
+    ),
+    "state": (_words("state, stan, stav"), _words("status, current state, operating state")),
+    "from_state": (_words("from state, state from, state h, old state, previous state"),),
+    "next_state": (_words("next state, to state, state to, state j, new state"),),
+    "start": (
+        _words(
+            "start, started, begin, began, start time, start date, start datetime, time start, "
+            "date start, start timestamp, begin time, begin date, from, date from, time from, "
+            "from date, from time, valid from, since, poczatek, od, data od, czas od, "
+            "data rozpoczecia, czas rozpoczecia, godzina rozpoczecia, rozpoczecie, zacatek, "
+            "datum od, cas od, zahajeni, godzina od"
+        ),
+        _words(
+            "time, timestamp, time stamp, datetime, date time, date, event time, t, czas, data, "
+            "godzina, cas, datum"
+        ),
+    ),
+    "end": (
+        _words(
+            "end, ended, stop, stopped, finish, finished, end time, end date, end datetime, "
+            "time end, date end, end timestamp, stop time, stop date, finish time, finish date, "
+            "to, date to, time to, to date, to time, valid to, until, koniec, do, data do, "
+            "czas do, data zakonczenia, czas zakonczenia, godzina zakonczenia, zakonczenie, "
+            "konec, datum do, cas do, ukonceni, godzina do"
+        ),
+    ),
+    "duration": (
+        _words("duration, durations, sojourn, sojourn time, czas trwania, trvani, doba trvani"),
+        _words("downtime, down time, time in state, doba"),
+        _words("seconds, minutes, hours, days, weeks, years"),
+    ),
+    "censored": (_words("censored, is censored, right censored, suspended"),),
+    "column": (
+        _words("time, times, duration, durations, sojourn, sojourn time, czas trwania, trvani"),
+        _words(
+            "t, lifetime, life, ttf, ttr, tbf, time to failure, failure time, repair time, "
+            "downtime, lower, czas, cas, doba"
+        ),
+        _words("seconds, minutes, hours, days, weeks, years"),
+    ),
+    "event": (_words("failed, observed, event observed"),),
+    "upper": (_words("upper, upper time, time upper"),),
+    "entry": (_words("entry, entry time, truncation"),),
+    "weights": (_words("weights, count, counts, frequency, freq, quantity, qty"),),
+}
+_ALL_PLAIN = frozenset(name for tiers in PLAIN.values() for tier in tiers for name in tier)
+_FILLERS = _words("id, no, nr, number, numer, cislo, name, code, at, utc, local")
+_HEADER_UNITS = {
+    "ms": _words("ms, milliseconds"),
+    "s": _words("s, sec, secs, seconds"),
+    "min": _words("min, mins, minutes, minuty"),
+    "h": _words("h, hr, hrs, hours, godz, godziny, hod, hodiny"),
+    "d": _words("d, days, dni, dny"),
+    "w": _words("weeks"),
+    "y": _words("years, yrs"),
+}
+# Numbers, dates and durations, and what programs write in place of a number.
+_VALUE = re.compile(
+    r"[-+<>~]?[.,]?\d.*|[a-z]{3,9}\.? \d\d?,? \d{4}.*|PT?\d+[DHMS].*|-?inf(inity)?|na|nan|n/a|null"
+    r"|#[a-z/0]+[!?]|#n/a",
+    re.IGNORECASE,
+)
+
+
+@lru_cache(maxsize=4096)
+def key(name: str) -> str:
+    """A name without case, accents and punctuation: "Start_Time " and "startTime" are alike."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold().replace("ł", "l")
+    bare = "".join(c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c))
+    return " ".join(re.findall(r"[^\W_]+", bare))
+
+
+def header_unit(name: str) -> str | None:
+    """The unit of time that a name ends with, as in "Duration (min)" or "downtime_hours"."""
+    words = key(name).split()
+    if not words or (len(words) == 1 and len(words[0]) == 1):
+        return None
+    return next((unit for unit, names in _HEADER_UNITS.items() if words[-1] in names), None)
+
+
+def _squeezed(name: str) -> str:
+    return key(name).replace(" ", "")
+
+
+@lru_cache(maxsize=64)
+def _without_spaces(names: frozenset[str]) -> frozenset[str]:
+    return frozenset(name.replace(" ", "") for name in names)
+
+
+def is_among(name: str, plain: Collection[str]) -> bool:
+    """Whether a name is one of the plain ones, but for a unit or a word such as "number"."""
+    words = key(name).split()
+    forms = {"".join(words), "".join(word for word in words if word not in _FILLERS)}
+    if header_unit(name):
+        forms.add("".join(words[:-1]).removesuffix("in") if "in" in words else "".join(words[:-1]))
+    if len(words) == 1:
+        forms.add(words[0].removesuffix("id"))
+    return not forms.isdisjoint(_without_spaces(frozenset(plain)))
+
+
+def candidates(role: str, columns: Iterable[str]) -> list[str]:
+    """The columns with the plainest names for a role."""
+    columns = list(columns)
+    for tier in PLAIN[role]:
+        if found := [name for name in columns if is_among(name, tier)]:
+            return found
+    return []
+
+
+def only(role: str, found: Sequence[str]) -> str | None:
+    """The one candidate for a role, if there is any."""
+    if len(found) > 1:
+        raise InputError(f"columns {listed(found)} all fit; choose one with {option(role)}")
+    return found[0] if found else None
+
+
+def named(role: str, name: object, columns: Sequence[str]) -> str:
+    """The column that the user named, whatever its letter case and spacing."""
+    if str(name) in columns:
+        return str(name)
+    found = [column for column in columns if _squeezed(column) == _squeezed(str(name))]
+    if len(found) != 1:
+        problem = "several columns match" if found else "there is no column"
+        raise InputError(
+            f"{problem} {quoted(name)} for {option(role)}; the columns are {listed(columns)}"
+        )
+    return found[0]
+
+
+def header_row(rows: Sequence[Sequence[str]], asked: Collection[str]) -> int | None:
+    """Which of a table's first rows holds the column names; None if it starts with data.
+
+    It is the row with the most known names, and then with the most cells.
+    """
+    known = _ALL_PLAIN | {key(name) for name in asked if not name.isdigit()}
+    best, best_score = None, (0, 0)
+    widest_data, lone_name = 0, None
+    for position, row in enumerate(rows):
+        cells = [cell.strip() for cell in row if cell.strip()]
+        values = sum(bool(_VALUE.fullmatch(cell)) for cell in cells)
+        hits = sum(is_among(cell, known) for cell in cells[:60]) if values < len(cells) else 0
+        if values and hits <= max(1, best_score[0]):
+            if lone_name and not widest_data and best_score == (0, 1):
+                best = lone_name[1]
+            widest_data = max(widest_data, len(cells))
+        elif len(cells) > widest_data or hits >= min(2, len(cells)) > 0:
+            score = (hits if len(cells) > 1 else 0, len(cells))
+            if score > best_score:
+                best, best_score = position, score
+            # A single column is named by a known name, or else by the last line above its values.
+            lone_name = max(lone_name or (0, 0), (hits, position))
+    # A lone cell above wide rows of data is a title.
+    return None if best_score[1] == 1 and widest_data > 2 else best
+
+
+def distinct_names(cells: Iterable[object]) -> list[str]:
+    """Names without stray spaces. An empty one becomes its position, and a repeat is numbered."""
+    names: list[str] = []
+    for position, cell in enumerate(cells, 1):
+        name = " ".join(unicodedata.normalize("NFC", str(cell)).split()) or str(position)
+        while name in names:
+            name = f"{name} ({position})"
+        names.append(name)
+    return names

@@ -1,0 +1,1 @@
+"""From rows to visits: order, windows, overlaps and gaps."""

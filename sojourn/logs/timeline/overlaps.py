@@ -1,0 +1,109 @@
+"""Rows of one unit that claim the same time: refused, or settled by a rule."""
+
+import heapq
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from sojourn.errors import InputError
+from sojourn.logs.ledger import Ledger
+from sojourn.logs.timeline.spells import UNSTATED, Spells, difference
+from sojourn.logs.values.clocks import Clock
+from sojourn.notes import counted, option, quoted
+
+
+def close_seams(spells: Spells, tolerance: float, ledger: Ledger, clock: Clock) -> None:
+    """Move an end onto the next start where they differ by rounding, or by the tolerance."""
+    following = spells.next_start()
+    seam = np.abs(following - spells.end)
+    if clock.number_unit:
+        noise = (seam > 0) & (seam <= 1e-13 * np.abs(following))
+        spells.end[noise], seam[noise] = following[noise], 0
+    near = (seam > 0) & (seam <= tolerance * (1 + 1e-9))
+    spells.move_end(near, following[near])
+    text = f"within {clock.show_length(tolerance)} of the next row's start moved onto it"
+    ledger.note("seam", spells.row[near], text, noun="end")
+
+
+def _winners(
+    members: list[int], start: list[float], end: list[float], rank: list[int]
+) -> Iterator[tuple[int, float, float]]:
+    """Sweep one cluster of overlapping spells: who holds each stretch between two edges."""
+    active: list[tuple[int, int]] = []
+    waiting = members[::-1]
+    edges = sorted({*(start[at] for at in members), *(end[at] for at in members)})
+    for left, right in pairwise(edges):
+        while waiting and start[waiting[-1]] <= left:
+            at = waiting.pop()
+            heapq.heappush(active, (rank[at], -at))
+        while end[-active[0][1]] <= left:
+            heapq.heappop(active)
+        yield -active[0][1], left, right
+
+
+def _pieces(tangled: Spells, cluster: np.ndarray, rank: np.ndarray) -> tuple[np.ndarray, Spells]:
+    """The stretches that the spells win, and the cluster of each."""
+    # Of rows that start together, the shorter wins while it lasts, then the later in the file.
+    order = np.lexsort((tangled.row, -tangled.end, tangled.start, cluster))
+    tangled = tangled[order]
+    start, end, ranks = tangled.start.tolist(), tangled.end.tolist(), rank[tangled.state].tolist()
+    won: list[tuple[int, float, float]] = []
+    for members in np.split(np.arange(len(tangled)), np.flatnonzero(np.diff(cluster)) + 1):
+        for at, left, right in _winners(members.tolist(), start, end, ranks):
+            if won and won[-1][0] == at:
+                left = won.pop()[1]
+            won.append((at, left, right))
+    owner, lefts, rights = (np.array(part) for part in zip(*won, strict=True))
+    pieces = tangled[owner]
+    interrupted = rights < pieces.end
+    pieces.ended |= interrupted
+    pieces.target[interrupted] = UNSTATED
+    pieces.elapsed[lefts > pieces.start] = 0
+    pieces.start, pieces.end, pieces.length = lefts, rights, difference(rights, lefts)
+    return cluster[owner], pieces
+
+
+def _other_cause(spells: Spells, inside: np.ndarray, units: int, clock: Clock) -> str:
+    """Advice for overlaps that are likely to come from rounding, clocks or a missing unit."""
+    longest = (np.roll(spells.end, 1) - spells.start)[inside].max()
+    if clock.number_unit is None and longest <= clock.per("min"):
+        return f", or close those of up to a minute with {option('tolerance', '1min')}"
+    if units == 1:
+        return f", or if the rows are of different units, name {option('unit')}"
+    if clock.number_unit is None and clock.zone is None and longest <= clock.per("h"):
+        return f", or if clocks went back, name {option('timezone')}"
+    return ""
+
+
+def settle_overlaps(
+    spells: Spells, rank: np.ndarray | None, units: Sequence[str], ledger: Ledger, clock: Clock
+) -> Spells:
+    """Give each instant to the state of lowest `rank`, and among equals to the latest start.
+
+    A row that is interrupted resumes when the interruption ends. With no `rank`, an overlap is
+    an error.
+    """
+    if not (spells.next_start() < spells.end).any():
+        return spells
+    reach = pd.Series(spells.end).groupby(spells.unit).cummax().to_numpy()
+    inside = ~spells.is_first() & (spells.start < np.roll(reach, 1))
+    if rank is None:
+        at = int(np.argmax(inside))
+        raise InputError(
+            f"{ledger.place(*spells.row[at - 1 : at + 1])} of unit {quoted(units[spells.unit[at]])}"
+            f" overlap: one ends at {clock.show(spells.end[at - 1])} and the next starts at "
+            f"{clock.show(spells.start[at])} ({counted(inside.sum(), 'overlap')} in all). Let the "
+            f"later start win with {option('overlap', 'latest')} or list states by priority there"
+            + _other_cause(spells, inside, len(units), clock)
+        )
+    rule = "by the priority of states" if rank.any() else "in favour of the later start"
+    ledger.note("overlap", spells.row[inside], f"overlapping an earlier row settled {rule}")
+    cluster = np.cumsum(~inside)
+    tangled = inside | np.roll(inside, -1)
+    clusters, pieces = _pieces(spells[tangled], cluster[tangled], rank)
+    hidden = np.setdiff1d(spells.row[tangled], pieces.row)
+    ledger.note("covered", hidden, "wholly covered by other rows left out")
+    order = np.argsort(np.append(cluster[~tangled], clusters), kind="stable")
+    return spells[~tangled].joined(pieces)[order]

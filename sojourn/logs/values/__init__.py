@@ -1,0 +1,1 @@
+"""From cells to names, times and lengths."""

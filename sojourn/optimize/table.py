@@ -1,0 +1,192 @@
+"""Samples as the optimiser sees them: rows on a centred log axis, stacked into one array.
+
+The axis is y = ln x − centre, where x is the time t, or ln(t / log_unit) for laws of log time.
+Centring is what makes a fit independent of the unit of time.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn.laws.family import Array
+from sojourn.samples.sample import Sample
+
+Index = NDArray[np.intp]
+
+# The fields of a row. A row with HIGH = ∞ is a survival term at Y: a running visit, or, with a
+# negative COUNT, the truncation of a late entry. Any other row stands for (LOW, HIGH]. Its term is
+# the log of its probability less LOG_CELL, or simply the log density at Y while WIDTH is small
+# against a component's spread. ENDED is COUNT on those rows and 0 on the rest. TARGET is the
+# kernel estimate, for least squares.
+Y, COUNT, ENDED, LOW, HIGH, WIDTH, LOG_CELL, TARGET = range(8)
+
+#: LOG_CELL of an exact time: so narrow that a point mass there leaves no share to a density.
+EXACT_CELL = -60.0
+#: Where a time of zero lies on the log axis.
+ZERO = -600.0
+#: Rounding hides how far under a step a component's spread is, so it is held at this share of one.
+FINEST = 0.15
+#: The least spread of any component, under which a gamma law's derivatives lose their digits.
+LEAST_SPREAD = 1e-6
+
+
+def to_axis(t: Any, log_unit: float | None) -> Array:
+    """ln x, which is −∞ where x is not positive."""
+    return np.log(t if log_unit is None else np.maximum(np.log(t / log_unit), 0.0))
+
+
+def _log_slope(t: Array, log_x: Array, log_unit: float | None) -> Array:
+    """ln(dy/dt)."""
+    return -log_x if log_unit is None else -log_x - np.log(t)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """One sample on its axis. `offset` turns the optimiser's value into the log-likelihood of t."""
+
+    data: Array
+    centre: float
+    offset: float
+    sd: float
+    plain: bool
+    #: The least log spread that the recording step can resolve, for a component at y = 0.
+    finest: float
+
+    @classmethod
+    def of(cls, sample: Sample, log_unit: float | None, centre: float | None = None) -> "Rows":
+        data = np.zeros((8, sample.times.size))
+        data[Y] = data[LOW] = data[HIGH] = to_axis(sample.times, log_unit)
+        data[COUNT] = data[ENDED] = sample.counts
+        positive = sample.timed & (sample.times > 0)
+        slope = _log_slope(sample.times, data[Y], log_unit)
+        plain = not sample.step and positive.all() and not sample.entry.any()
+        data[LOG_CELL] = EXACT_CELL
+        if not plain:
+            slope = np.where(positive, slope, 0.0)
+            data = _with_spans(data, sample, slope, log_unit)
+        y, weight = data[Y], data[ENDED] if plain else data[COUNT].clip(0) * (data[Y] > ZERO)
+        total = weight.sum() or 1.0
+        mean = float(weight @ y / total)
+        sd = float(np.sqrt(weight @ (y - mean) ** 2 / total))
+        centre = mean if centre is None else centre
+        data[Y] -= centre
+        data[LOW : HIGH + 1] -= centre
+        finest = -np.inf if log_unit else np.log(FINEST * sample.step) - centre
+        return cls(data, centre, float(sample.counts @ slope), sd, bool(plain), finest)
+
+    def binned(self, points: int) -> "Rows":
+        """A stand-in of about so many rows of each kind, or the sample itself if it is as small."""
+        if self.data.shape[1] <= points * 4 // 3:
+            return self
+        data = self.data
+        if self.plain:
+            return replace(self, data=_paired(data, points // 2))
+        timed = np.isfinite(data[WIDTH]) & (data[ENDED] > 0)
+        parts = [_paired(data[:, timed], points // 2)] if timed.any() else []
+        for kind, bins in (
+            (np.isinf(data[WIDTH]) & (data[LOW] == -np.inf), points // 4),
+            (np.isinf(data[WIDTH]) & (data[LOW] > -np.inf), points),
+            ((data[HIGH] == np.inf) & (data[COUNT] > 0), min(points // 4, 32)),
+            (data[COUNT] < 0, points // 4),
+        ):
+            if kind.any():
+                parts.append(_averaged(data[:, kind], bins)[0])
+        data = np.concatenate(parts, axis=1)
+        return replace(self, data=data[:, data[Y].argsort(kind="stable")])
+
+
+def _with_spans(data: Array, sample: Sample, slope: Array, log_unit: float | None) -> Array:
+    """Fill in rounding, censoring and zeros, and add the rows for late entries."""
+    low, high = sample.bounds()
+    data[LOW], data[HIGH] = to_axis(low, log_unit), to_axis(high, log_unit)
+    if sample.step:
+        data[LOG_CELL] = np.log(sample.step) + slope
+    data[LOG_CELL, ~sample.timed] = 0.0
+    data[ENDED, sample.running] = 0.0
+    data[WIDTH] = np.where(sample.running | (low == high), 0.0, data[HIGH] - data[LOW])
+    spans = ~sample.timed & ~sample.running
+    cut = sample.timed & (low > sample.times - sample.step / 2)
+    data[WIDTH, spans | cut] = np.inf
+    middle = np.where(data[LOW] > -np.inf, (data[LOW] + data[HIGH]) / 2, data[HIGH] - 0.7)
+    data[Y] = np.where(spans | (sample.times == 0), middle, data[Y])
+    data[np.ix_([Y, LOW, HIGH], high == 0)] = ZERO
+    late = sample.entry > 0
+    if late.any():
+        entries, position = np.unique(sample.entry[late], return_inverse=True)
+        extra = np.zeros((8, entries.size))
+        extra[Y] = extra[LOW] = to_axis(entries, log_unit)
+        extra[COUNT], extra[HIGH] = -np.bincount(position, sample.counts[late]), np.inf
+        data = np.concatenate([data, extra], axis=1)
+    # Every law outlasts a time below the axis, so such a survival term is zero.
+    data = data[:, data[Y] > -np.inf]
+    return data[:, data[Y].argsort(kind="stable")]
+
+
+def position(y: Array, weight: Array) -> Array:
+    """Where sorted rows lie between 0 and 1: half by rank and half by distance.
+
+    Rank alone would bridge the gap between far groups, and distance alone would blur a crowd.
+    """
+    rank = np.cumsum(weight, axis=-1)
+    rank = (rank - weight / 2) / rank[..., -1:]
+    reach = y.max(axis=-1, keepdims=True) - y[..., :1]
+    return (rank + (y - y[..., :1]) / (reach + 1e-300)) / 2
+
+
+def _averaged(data: Array, bins: int) -> tuple[Array, Array]:
+    """The mean row of each bin, with its total count, and the sd of y within it."""
+    weight = np.abs(data[COUNT])
+    # The odd shift keeps rows of an evenly spaced sample off the edges of the bins.
+    label = (position(data[Y], weight) * bins + 0.0137).astype(int)
+    first = np.flatnonzero(np.diff(label, prepend=-1))
+    total = np.add.reduceat(weight, first)
+    means = np.array([np.add.reduceat(field * weight, first) for field in data]) / total
+    means[COUNT : ENDED + 1] = np.add.reduceat(data[COUNT : ENDED + 1], first, axis=1)
+    square = np.add.reduceat(data[Y] ** 2 * weight, first) / total
+    return means, np.sqrt(np.maximum(square - means[Y] ** 2, 0.0))
+
+
+def _paired(data: Array, bins: int) -> Array:
+    """Two rows a bin, one sd either side of its mean, so that it keeps its variance too."""
+    means, sd = _averaged(data, bins)
+    split = sd > 1e-7
+    copies = 1 + split
+    means[COUNT : ENDED + 1] /= copies
+    pairs = np.repeat(means, copies, axis=1)
+    shift = np.repeat(sd * split, copies)
+    shift[np.cumsum(copies) - copies] *= -1
+    pairs[Y] += shift
+    pairs[LOW : HIGH + 1] += shift
+    if data[TARGET, 0]:
+        pairs[TARGET] = np.interp(pairs[Y], data[Y], data[TARGET])
+    return pairs
+
+
+class Table:
+    """Samples stacked as (field, sample, row), the shorter ones padded with rows of no count.
+
+    `limits` holds, for each sample, the least and the greatest log weight, location and log spread.
+    """
+
+    def __init__(self, samples: Sequence[Rows]) -> None:
+        lengths = [rows.data.shape[1] for rows in samples]
+        if len(samples) == 1:
+            self.data = samples[0].data[:, None]
+        else:
+            self.data = np.zeros((8, len(samples), max(lengths)))
+            for place, (rows, length) in enumerate(zip(samples, lengths, strict=True)):
+                self.data[:, place, :length] = rows.data
+                self.data[Y, place, length:] = rows.data[Y, -1]
+        self.lengths = np.array(lengths)
+        self.has_spans = bool(self.data[WIDTH].any())
+        self.has_tails = bool((self.data[HIGH] == np.inf).any())
+        self.net = self.data[COUNT].sum(axis=1)
+        self.ended = self.data[ENDED].sum(axis=1)
+        self.sd, self.finest = np.array([(rows.sd, rows.finest) for rows in samples]).T
+        self.limits = np.empty((2, 3, 1, len(samples)))
+        self.limits[:, 0] = [[[-25.0]], [[5.0]]]
+        self.limits[0, 1], self.limits[1, 1] = self.data[Y, :, 0] - 30, self.data[Y, :, -1] + 30
+        self.limits[0, 2], self.limits[1, 2] = np.log(LEAST_SPREAD), 4.0

@@ -37,6 +37,12 @@ def expected():
 
 
 @pytest.fixture(scope="session")
+def outside():
+    """Fits by other packages, by name: regressions, lifetime models, hidden chains and trends."""
+    return json.loads(_shared("reference/outside_fits.json").read_text())["entries"]
+
+
+@pytest.fixture(scope="session")
 def published():
     """The inputs and results of the five papers."""
     return json.loads(_shared("reference/published_models.json").read_text())

@@ -39,11 +39,13 @@ _LOG: Group = {
     "end": (list[str], "COL", "Column of the end; repeat for a date and a time."),
     "duration": (str, "COL", "Column of the time spent in the state."),
     "since": (str, "TIME", "Start of observation."),
-    "until": (str, "TIME", "End of observation; by default the log's last time."),
+    "until": (str, "TIME", "End of observation, or last for each unit's own last row."),
+    "roster": (str, "FILE", "A table of units, each with its own since and until if known."),
+    "silence": (str, "LENGTH", "In polled rows a longer pause is unobserved: auto, 2h or none."),
     "between": (str, "STATE", "The state that fills the gaps in a log of outages."),
     "overlap": (str, "RULE", "error (default), latest, or states by priority: A,B,C."),
     "tolerance": (str, "LENGTH", "Close gaps and overlaps up to this length, such as 1min."),
-    "first_visit": (str, "WORD", "seen (default), or unseen if it began before the record."),
+    "first_visit": (str, "WORD", "seen, or unseen if it began before the record."),
     "rename": (list[str], "OLD=NEW", "Rename a state; repeat to rename or group more."),
     "dates": (str, "ORDER", "day-first, month-first, year-first, excel, unix, or a % format."),
     "timezone": (str, "ZONE", "Zone of times without an offset, such as Europe/Warsaw."),
@@ -96,6 +98,8 @@ class Reader:
         options = self._without(_DURATIONS, "a log")
         if "rename" in options:
             options["rename"] = _renaming(options["rename"])
+        if options.get("silence", "").lower() == "none":
+            options["silence"] = None
         log = read_log(files, **options)
         print_notes(log.notes)
         return log

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -35,10 +36,12 @@ def read_log(
     number_unit: str | None = None,
     since: Any = None,
     until: Any = None,
+    roster: Any = None,
+    silence: float | str | dt.timedelta | None = "auto",
     between: str | None = None,
     overlap: str | Sequence[str] = "error",
     tolerance: float | str | dt.timedelta | None = None,
-    first_visit: str = "seen",
+    first_visit: str | None = None,
     rename: Mapping[Any, Any] | None = None,
     dates: str | None = None,
     timezone: str | dt.tzinfo | None = None,
@@ -68,6 +71,13 @@ def read_log(
     since, until
         The window of observation: dates, or numbers in `time_unit` if the log has no dates.
         Visits that it cuts are censored. Open rows run to `until`, or to the log's last time.
+        With `until="last"`, each unit's record ends with its own last row.
+    roster
+        A file, a DataFrame or a list of names: the column `unit`, and optionally each unit's own
+        `since` and `until`. Its other columns describe the unit and travel with its visits.
+        Units that are not in the log are added.
+    silence
+        Where rows are polled, a longer pause is unobserved: "auto", a length, or None for never.
     between
         The state that fills the gaps of a log of outages. Rows with no state column are "down".
     overlap
@@ -76,7 +86,8 @@ def read_log(
     tolerance
         Gaps and overlaps up to this length ("1 min", or a number in `time_unit`) are closed.
     first_visit
-        "seen", or "unseen" if each unit's first visit began before its record did.
+        "seen", or "unseen" if each unit's first visit began before its record did. By default
+        the shape of the log and the window decide.
     rename
         {old: new} or {new: [old, ...]}. Neighbouring visits that get one name are merged.
     dates
@@ -118,7 +129,9 @@ def read_log(
     if start is None:
         doubts.doubt_start(table, roles, spells, clock)
     doubts.note_header_unit(table, roles, timing, clock)
-    rules = Rules(since, until, between, overlap, tolerance, first_visit)
+    rules = Rules(since, until, between, overlap, tolerance, roster=roster, silence=silence)
+    if first_visit is not None:
+        rules = replace(rules, first_visit=first_visit)
     layout = _layout(table, roles, timing, clock, outages)
     return assemble(spells, table, roles, timing, clock, units, states, rules, layout)
 

@@ -1,11 +1,28 @@
 """The error that Sojourn raises. What only needs care is listed in a result's `notes`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 
 class InputError(ValueError):
-    """The data or an option cannot be used. The message names the cause and the place."""
+    """The data or an option cannot be used. The message names the cause and the place.
+
+    Attributes
+    ----------
+    fixes
+        Options that get past the error, as keyword arguments. There is one set where the data
+        point to one reading, a set for each reading where only the user can tell, and none where
+        the data must be corrected.
+
+    Examples
+    --------
+    >>> InputError("rows 2, 3 overlap", fixes=[{"overlap": "latest"}]).fixes
+    [{'overlap': 'latest'}]
+    """
+
+    def __init__(self, *args: object, fixes: Iterable[Mapping[str, Any]] = ()) -> None:
+        super().__init__(*args)
+        self.fixes = [dict(fix) for fix in fixes]
 
 
 def one_of(name: str, value: Any, allowed: Iterable[str]) -> Any:

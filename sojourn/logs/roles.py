@@ -30,6 +30,11 @@ class Roles:
     duration: list[str] = field(default_factory=list)
     censored: list[str] = field(default_factory=list)
 
+    @property
+    def has_ends(self) -> bool:
+        """Whether the spells come with their own ends, and do not just last until the next."""
+        return bool(self.end or self.duration)
+
     def filled(self) -> dict[str, list[str]]:
         return {role.name: names for role in fields(self) if (names := getattr(self, role.name))}
 

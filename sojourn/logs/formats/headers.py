@@ -78,6 +78,11 @@ _HEADER_UNITS = {
     "w": _words("weeks"),
     "y": _words("years, yrs"),
 }
+_CLOCK_FORM = re.compile(
+    r"(?<![a-z])(?:in )?(?=([dhgm]))(?:d+|h+|hrs?|hours?|g+|godz|m+|mins?|minutes?)\]?"
+    r"(?::(?:h+|m+|mins?|minutes?|s+|secs?|seconds?))+(?:\.[f0s]+)?(?![a-z])",
+    re.IGNORECASE,
+)
 # Numbers, dates and durations, and what programs write in place of a number.
 _VALUE = re.compile(
     r"[-+<>~]?[.,]?\d.*|[a-z]{3,9}\.? \d\d?,? \d{4}.*|PT?\d+[DHMS].*|-?inf(inity)?|na|nan|n/a|null"
@@ -94,8 +99,16 @@ def key(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", bare))
 
 
+def clock_unit(name: str) -> str | None:
+    """The unit of the first field, where a name shows a clock's form: "h" for "Time (hh:mm)"."""
+    found = _CLOCK_FORM.search(name)
+    return found and {"d": "d", "h": "h", "g": "h", "m": "min"}[found[1].lower()]
+
+
 def header_unit(name: str) -> str | None:
     """The unit of time that a name ends with, as in "Duration (min)" or "downtime_hours"."""
+    if first_field := clock_unit(name):
+        return first_field
     words = key(name).split()
     if not words or (len(words) == 1 and len(words[0]) == 1):
         return None
@@ -113,6 +126,7 @@ def _without_spaces(names: frozenset[str]) -> frozenset[str]:
 
 def is_among(name: str, plain: Collection[str]) -> bool:
     """Whether a name is one of the plain ones, but for a unit or a word such as "number"."""
+    name = _CLOCK_FORM.sub("", name)
     words = key(name).split()
     forms = {"".join(words), "".join(word for word in words if word not in _FILLERS)}
     if header_unit(name):

@@ -1,6 +1,9 @@
-"""Units of time: their names, their lengths, and durations written for people."""
+"""Units of time: their names, lengths given in them, and durations written for people."""
 
+import datetime as dt
 import math
+import re
+from typing import Any
 
 from sojourn.errors import InputError
 
@@ -16,6 +19,28 @@ _SPELLINGS = {
     "w": ("week", "weeks"),
     "y": ("yr", "year", "years"),
 }
+_UNIT_WORDS = {
+    "y": "y|yrs?|years?",
+    "w": "w|wks?|weeks?",
+    "d": r"d|days?|day\(s\)|dni|dzień|den|dny|dní",
+    "h": r"h|hrs?\.?|hours?|godz\.?|hod\.?",
+    "min": r"m|mins?\.?|minutes?",
+    "s": r"s|secs?\.?|seconds?|sek\.?",
+    "ms": "ms|milliseconds?",
+}
+# A length as text, in lower case: amounts with units, then a clock part with optional days. There
+# is a group for each key of `SECONDS`. Python and Arrow both read this pattern.
+LENGTH_PATTERN = (
+    "".join(rf"(?:(?P<{unit}>\d*\.?\d+) ?(?:{words}),? ?)?" for unit, words in _UNIT_WORDS.items())
+    + r"(?:(?:\+?(?P<days>\d+)[.: ])??(?P<hh>\d+):(?P<mm>[0-5]\d)"
+    r"(?::(?P<ss>[0-5]\d(?:\.\d+)?))?)?"
+)
+# What makes other spellings fit it: decimal commas, ISO 8601 without months (P2DT3H), and 1h30.
+LENGTH_RESPELLINGS = {
+    r"(\d),(\d)": r"\1.\2",
+    r"^p((?:[\d.]+[wd])*)(?:t(.+))?$": r"\1\2",
+    r"^(\d+ ?h ?[0-5]\d)$": r"\1min",
+}
 
 
 def unit_name(unit: str) -> str:
@@ -30,6 +55,83 @@ def unit_name(unit: str) -> str:
 def seconds_in(unit: str) -> float:
     """The length of a unit in seconds. A year is 365.25 days."""
     return SECONDS[unit_name(unit)]
+
+
+def _text_length(text: str, unit: str) -> float:
+    """A length such as "90", "1 h 30 min" or "1:30" in a unit. Raises ValueError."""
+    text = " ".join(text.lower().split())
+    for pattern, spelling in LENGTH_RESPELLINGS.items():
+        text = re.sub(pattern, spelling, text)
+    found = re.fullmatch(LENGTH_PATTERN, text)
+    if not text or not found or (found["days"] and not found["ss"]):
+        return float(text)
+    size = SECONDS | {"days": SECONDS["d"], "hh": SECONDS["h"], "mm": SECONDS["min"], "ss": 1.0}
+    seconds = sum(float(part) * size[name] for name, part in found.groupdict("0").items())
+    return seconds / seconds_in(unit)
+
+
+def length_in(given: Any, unit: str, name: str = "the length") -> float:
+    """One length of time as a number in `unit`. It must be finite and not negative.
+
+    `given` is a number, which is taken to be in `unit`; text such as "1 min" or "1:30" (hours and
+    minutes); or a timedelta of any library. `name` is what an error calls it.
+
+    >>> length_in("1 h 30 min", "h"), length_in(dt.timedelta(days=1), "h"), length_in(2, "h")
+    (1.5, 24.0, 2.0)
+    """
+    try:
+        if isinstance(given, str):
+            length = _text_length(given, unit)
+        else:
+            length = math.nan if isinstance(given, bool) else float(in_unit(given, unit, name))
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        length = math.nan
+    if not 0 <= length < math.inf:
+        raise InputError(f'{name} must be a length such as "1 min", not {given!r}')
+    return length
+
+
+def in_unit(given: Any, unit: str | None, name: str = "times") -> Any:
+    """Timedeltas of any library and shape as numbers in `unit`. Other values pass unchanged.
+
+    A missing timedelta becomes NaN, and a pandas Series keeps its index. Dates are refused, and
+    so are timedeltas if `unit` is None.
+
+    >>> in_unit([dt.timedelta(minutes=90), dt.timedelta(days=1)], "h").tolist()
+    [1.5, 24.0]
+    """
+    # The command line imports this module to print its help, which needs no NumPy.
+    import numpy as np
+
+    try:
+        raw = np.asarray(given.as_py() if hasattr(given, "as_py") else given)
+    except ValueError:
+        return given
+    items = raw.ravel().tolist() if raw.dtype == object else []
+    spans = [isinstance(item, dt.timedelta | np.timedelta64) for item in items]
+    if raw.dtype.kind != "m" and not any(spans):
+        if raw.dtype.kind == "M" or any(isinstance(item, dt.date) for item in items[:1]):
+            raise InputError(f"{name} holds dates, not lengths of time; subtract the start")
+        return given
+    if unit is None:
+        raise InputError(
+            f"{name} holds timedeltas, but no unit of time is known; give one to the fit, as in "
+            'time_unit="h", or give plain numbers, as in durations / pandas.Timedelta(hours=1)'
+        )
+    if raw.dtype == object:
+        import pandas as pd
+
+        if not (np.array(spans) | pd.isna(raw.ravel())).all():
+            raise InputError(f"{name} mixes timedeltas with other values; give one kind")
+        raw = pd.to_timedelta(raw.ravel()).to_numpy().reshape(raw.shape)
+    if np.datetime_data(raw.dtype)[0] in ("Y", "M", "generic"):
+        raise InputError(f"{name} holds {raw.dtype} values, which have no fixed length")
+    values = raw / np.timedelta64(round(1000 * seconds_in(unit)), "ms")
+    if np.ma.isMaskedArray(given):
+        return np.ma.array(values, mask=given.mask)
+    return type(given)(values, index=given.index) if hasattr(given, "iloc") else values
 
 
 def three_digits(value: float) -> str:

@@ -18,6 +18,7 @@ from sojourn.errors import InputError
 from sojourn.logs.formats import decoding, delimited
 from sojourn.logs.formats.cells import as_series, as_text, cell_text, mask
 from sojourn.logs.formats.delimited import HEAD_ROWS, Grid, refuse_if_wide
+from sojourn.logs.formats.frames import as_frame, is_frame, read_parquet
 from sojourn.logs.formats.headers import distinct_names, header_row, key
 from sojourn.logs.ledger import Ledger
 from sojourn.notes import Note, counted, listed, option, quoted
@@ -95,20 +96,14 @@ def read_table(source: Any, spelling: Spelling, *, head_only: bool = False) -> T
 
 
 def _read_one(source: Any, spelling: Spelling, head_only: bool) -> Table:
-    if isinstance(source, pd.Series):
-        source = source.to_frame()
-    if isinstance(source, pd.DataFrame):
-        return _from_frame(source, "the DataFrame", "DataFrame", spelling, first=0)
+    if is_frame(source):
+        return _from_frame(as_frame(source), "the DataFrame", "DataFrame", spelling, first=0)
     content, name = decoding.load(source)
     if content.startswith(_WORKBOOK_MARKS):
         grid, sheet, notes = _workbook(content, name, spelling)
         return _from_grid(grid, name, f"Excel, sheet {quoted(sheet)}", spelling, notes)
     if content.startswith(b"PAR1") and b"\0" in content:
-        try:
-            frame = pd.read_parquet(io.BytesIO(content))
-        except (pa.ArrowException, OSError) as error:
-            raise InputError(f"{name} is not a sound Parquet file: {error}") from error
-        return _from_frame(frame, name, "Parquet", spelling, first=1)
+        return _from_frame(read_parquet(content, name), name, "Parquet", spelling, first=1)
     notes = []
     content, encoding = decoding.to_utf8(content, name, spelling.encoding, notes)
     content = delimited.unify_lines(content)

@@ -1,4 +1,4 @@
-"""The options of `sojourn.fit`, declared once for every command that fits.
+"""The options of `sojourn.fit`, as flags of every command that fits.
 
     @fits
     @reads_log
@@ -13,21 +13,13 @@ from typing import Any
 
 from sojourn.cli.option_groups import Command, Group, with_options
 from sojourn.errors import InputError
+from sojourn.keywords import KEYWORDS, LIFETIME_MODELS
 
 FitOptions = dict[str, Any]
 
-_FITTING: Group = {
-    "family": (str, "NAMES", "weibull, lognormal, gamma, exponential, normal (A,B,...) or mixed."),
-    "components": (str, "N", "A number, a range such as 1-5 (default), or peaks."),
-    "method": (str, "NAME", "em (default) or least_squares."),
-    "scale": (str, "NAME", "linear (default), or log for laws of ln t."),
-    "criterion": (str, "NAME", "aic, aicc, bic, ks or sse; by default BIC, then AIC."),
-    "preset": (str, "NAME", "published (KDE peaks and least squares on ln t) or classical."),
-    "resolution": (str, "STEP", "The recording step: auto (default), a number, or 0 for exact."),
-    "points": (str, "TIMES", "Point masses: auto (default), none, or times A,B,..."),
-    "cutoff": (float, "TIME", "Where laws of ln t are cut off; by default the longest visit."),
-    "log_unit": (float, "TIME", "Logarithms are of time in this unit; by default a second."),
-}
+_FLAGS: Group = {name: keyword.flag for name, keyword in KEYWORDS.items() if keyword.flag}
+_FITTING = {name: flag for name, flag in _FLAGS.items() if name not in LIFETIME_MODELS}
+_LIFETIMES = {name: _FLAGS[name] for name in LIFETIME_MODELS}
 
 
 def _components(text: str) -> Any:
@@ -44,7 +36,7 @@ def _number(name: str, text: str) -> float:
 
 
 def _parsed(given: dict[str, Any]) -> FitOptions:
-    options = dict(given)
+    options = {name: value for name, value in given.items() if value is not False}
     if "family" in given:
         options["family"] = [name.strip() for name in given["family"].split(",")]
     if "components" in given:
@@ -62,3 +54,9 @@ def _parsed(given: dict[str, Any]) -> FitOptions:
 def fits(command: Command) -> Command:
     """Give a command the options of `sojourn.fit`, in its parameter `fitting`."""
     return with_options(command, "fitting", {"Fitting": _FITTING}, _parsed)
+
+
+def fits_lifetimes(command: Command) -> Command:
+    """As `fits`, with the models that a single lifetime can have and a state cannot."""
+    panels = {"Fitting": _FITTING, "Lifetime models": _LIFETIMES}
+    return with_options(command, "fitting", panels, _parsed)

@@ -15,9 +15,10 @@ from sojourn.errors import InputError, one_of
 from sojourn.fitting import Fit, Options
 from sojourn.fitting.candidates import Candidate
 from sojourn.fitting.options import FamilyChoice, SizeChoice
+from sojourn.keywords import takes_fit_options
 from sojourn.laws.base import Seed
 from sojourn.logs import Log
-from sojourn.notes import listed, option, quoted
+from sojourn.notes import Note, listed, option, quoted, warning
 from sojourn.samples.empirical import Empirical
 from sojourn.study.analysis import transition_probabilities
 from sojourn.study.parallel import Progress, check_jobs, run_all
@@ -27,6 +28,8 @@ _FAMILIES = ("weibull", "lognormal", "gamma", "exponential", "normal")
 _CRITERIA = ("aic", "aicc", "bic", "ks", "sse", "cv")
 # Scores that differ by less than the optimiser's error are tied.
 _TIE = 1e-4
+# With this share of visits beyond the longest one seen, the observed mean is visibly too low.
+_NOTABLY_UNSEEN = 0.01
 _COLUMNS = [
     *("dataset", "state", "visits", "method", "family", "components", "points", "parameters"),
     *("loglik", "aic", "aicc", "bic", "akaike_weight", "ks", "sse", "cv_loglik"),
@@ -117,7 +120,7 @@ def _standings(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _readiness(
-    name: str, log: Log, ready: list[str], contests: Sequence[_Contest], notes: list[str]
+    name: str, log: Log, ready: list[str], contests: Sequence[_Contest], notes: list[Note]
 ) -> list[dict[str, Any]]:
     """By method and family: readiness with that family's best law in every state of a log."""
     rows, probabilities = [], transition_probabilities(log.transitions())
@@ -129,12 +132,14 @@ def _readiness(
         study = Study(log, ready, fits, probabilities)
         ranked = (c.table[c.table["best"]]["family"].isin([family, "point"]).any() for c in states)
         if lacking := [c.data.state for c, has in zip(states, ranked, strict=True) if not has]:
-            notes.append(
-                f"{quoted(name)}: {listed(lacking)} has no best {family} law by {method}; that "
-                "family's readiness takes the default choice there, or a bare mean."
+            text = (
+                f"{listed(lacking)} has no best {family} law by {method}; that family's readiness "
+                "takes the default choice there, or a bare mean."
             )
+            notes.append(warning("no_law", text).about(quoted(name)))
         if reason := study.why_no_readiness:
-            notes.append(f"{quoted(name)}: There is no readiness for {family}: {reason}.")
+            text = f"There is no readiness for {family}: {reason}."
+            notes.append(warning("no_readiness", text).about(quoted(name)))
         rows.append(
             {"dataset": name, "method": method, "family": family}
             | {"readiness": math.nan if reason else study.readiness}
@@ -156,23 +161,29 @@ def _ready_states(ready: Any, found: Collection) -> dict[str, list[str]]:
     }
 
 
-def _data_notes(contest: _Contest) -> list[str]:
+def _data_notes(contest: _Contest) -> Iterator[Note]:
     """What the method could not use of a data set, and whether it is in the ranking."""
-    sample, notes = contest.data.sample, list(contest.data.sample.notes)
+    sample = contest.data.sample
+    yield from map(Note.of, sample.notes)
     if contest.method == "least_squares" and (unused := sample.counts[~sample.timed].sum()):
-        notes.append(f"Least squares leaves out its {unused:g} censored visits.")
-    if sample.n_ended and (unseen := Empirical.of(sample).leftover) > 0.01:
-        notes.append(
+        yield warning(
+            "censored_unused",
+            f"Least squares leaves out its {unused:g} censored visit{'s' * bool(unused != 1)}.",
+            total=unused,
+        )
+    if sample.n_ended and (unseen := Empirical.of(sample).leftover) > _NOTABLY_UNSEEN:
+        yield Note(
             f"The observed mean is only a lower bound, as {unseen:.0%} of visits are estimated to "
-            "outlast the longest one seen; a positive error of the mean need not be the law's."
+            "outlast the longest one seen; a positive error of the mean need not be the law's.",
+            "mean",
         )
     if contest.table["rank"].isna().all():
         why = "no family has a figure to rank by"
         why = "point masses alone describe it best" if contest.table["best"].any() else why
-        notes.append(f"It does not count in the ranks by {contest.method}, as {why}.")
-    return [f"{contest.data.place}: {note}" for note in notes]
+        yield Note(f"It does not count in the ranks by {contest.method}, as {why}.", "unranked")
 
 
+@takes_fit_options(without=("time_unit",))
 def compare_families(
     data: Any,
     *,
@@ -196,7 +207,7 @@ def compare_families(
         An array of times; a dict of `times` with `censored`, `upper`, `entry` or `weights`; a
         `Log`; a file or DataFrame of either kind; a folder of such files; or a dict of any of
         these by name. Each state of a log is a data set.
-    family, components, resolution, **options
+    family, components
         As in `sojourn.fit`. By default the families are Weibull, log-normal, gamma, exponential
         and normal, with 1 to 5 components. "mixed" adds laws whose components differ in family.
     method
@@ -213,6 +224,7 @@ def compare_families(
         As in `sojourn.analyze`. A task is one family on one data set.
     rng
         Seeds the folds.
+    **options
 
     Returns
     -------
@@ -245,7 +257,7 @@ def compare_families(
     for one in found.sets:
         folds = folds_of(one, cv, seed) if cv else []
         if isinstance(folds, str):
-            found.notes.append(f"{one.place}: Not cross-validated: {folds}.")
+            found.notes.append(Note(f"Not cross-validated: {folds}.", "no_folds").about(one.place))
         for way in methods:
             for name, own in entrants(replace(one.options, method=way)).items():
                 tasks[one, way, name] = name, one.sample, own, folds
@@ -258,7 +270,7 @@ def compare_families(
     if table["mean"].isna().all():
         raise InputError(f"no family could be fitted: {table['status'].iloc[0]}")
 
-    notes = found.notes + [note for contest in contests for note in _data_notes(contest)]
+    notes = found.notes + [note.about(c.data.place) for c in contests for note in _data_notes(c)]
     table = table.merge(_standings(table), how="left")
     if ready_in:
         rows = [

@@ -12,7 +12,7 @@ import pandas as pd
 from sojourn.errors import InputError
 from sojourn.fitting import Options, Sample
 from sojourn.logs import Durations, Log, looks_like_log, read_durations, read_log
-from sojourn.notes import counted, listed, quoted
+from sojourn.notes import Note, counted, listed, quoted, warning
 from sojourn.study.analysis import options_in, usable_visits
 from sojourn.study.lifetimes import Lifetimes
 
@@ -44,7 +44,7 @@ class Collection:
 
     sets: list[DataSet] = field(default_factory=list)
     logs: dict[str, Log] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
 
 def _holds_table(path: Path) -> bool:
@@ -52,7 +52,7 @@ def _holds_table(path: Path) -> bool:
     return path.is_file() and name.suffix.lower() in _TABLES
 
 
-def files_in(folder: Path) -> tuple[list[Path], list[str]]:
+def files_in(folder: Path) -> tuple[list[Path], list[Note]]:
     """The tables directly in a folder, and a note on anything else that is not hidden."""
     entries = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
     files = [path for path in entries if _holds_table(path)]
@@ -60,14 +60,14 @@ def files_in(folder: Path) -> tuple[list[Path], list[str]]:
         raise InputError(f"{folder} holds no file ending in {', '.join(sorted(_TABLES))}")
     others = [path.name for path in entries if path not in files]
     note = f"{counted(len(others), 'item')} in {folder} left out, as not a table: {listed(others)}"
-    return files, [note] if others else []
+    return files, [Note(note, "not_a_table", len(others))] if others else []
 
 
 def _is_sample(data: Any) -> bool:
     return isinstance(data, Mapping) and "times" in data and set(data) <= {*COLUMNS, "resolution"}
 
 
-def _named(data: Any) -> tuple[dict[str, Any], list[str]]:
+def _named(data: Any) -> tuple[dict[str, Any], list[Note]]:
     if isinstance(data, str | os.PathLike):
         if not Path(data).is_dir():
             return {Path(data).name: data}, []
@@ -88,18 +88,18 @@ def _read(item: Any) -> Any:
 
 
 def _states(
-    name: str, log: Log, resolution: float | str, given: dict[str, Any], notes: list[str]
+    name: str, log: Log, resolution: float | str, given: dict[str, Any], notes: list[Note]
 ) -> Iterator[DataSet]:
     options = options_in(log.time_unit, given)
     for state, every in log.visits.groupby("state", observed=True):
         visits, remarks = usable_visits(every, options)
         columns = Lifetimes.of(visits)._asdict()
         if columns["censored"].all():
-            remarks.append("It is left out, as it has no whole visit to fit.")
+            remarks.append(warning("no_law", "It is left out, as it has no whole visit to fit."))
         else:
             sample = Sample.of(**columns, resolution=resolution)
             yield DataSet(name, state, columns, sample, options, visits["unit"].to_numpy(object))
-        notes += [f"{quoted(f'{name}: {state}')}: {remark}" for remark in remarks]
+        notes += [Note.of(remark).about(quoted(f"{name}: {state}")) for remark in remarks]
 
 
 def _sample(name: str, item: Any, resolution: float | str, given: dict[str, Any]) -> DataSet:
@@ -131,7 +131,7 @@ def collect(data: Any, resolution: float | str, options: dict[str, Any]) -> Coll
         try:
             item = _read(item)
             if isinstance(item, Log | Durations):
-                notes += [f"{quoted(name)}: {note}" for note in item.notes]
+                notes += [Note.of(note).about(quoted(name)) for note in item.notes]
             if isinstance(item, Log):
                 found.logs[name] = item
                 found.sets += _states(name, item, resolution, given, notes)

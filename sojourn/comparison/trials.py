@@ -9,7 +9,6 @@ from sojourn.comparison.validation import Fold, cross_validate
 from sojourn.errors import InputError
 from sojourn.fitting import Fit, Options, Sample, fit_samples
 from sojourn.fitting.candidates import Candidate, Judge
-from sojourn.study.findings import ROUTINE
 
 _SCORES = ("aic", "aicc", "bic", "ks", "sse")
 
@@ -68,7 +67,7 @@ def run_trial(family: str, sample: Sample, options: Options, folds: list[Fold] |
     ):
         law, notes = candidate.law, [remark] if candidate.law else []
         if isinstance(fit, Fit) and law is fit.law:
-            notes += [note for note in fit.notes if not note.startswith(ROUTINE)]
+            notes += [note for note in fit.notes if note.kind != "rounded"]
         rows.append(
             {"family": candidate.family, "components": size, "points": candidate.points}
             | {"parameters": candidate.n_parameters if law else None, "loglik": candidate.loglik}

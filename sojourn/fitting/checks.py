@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -10,37 +11,77 @@ from sojourn.fitting.options import Options
 from sojourn.fitting.points import rows_at
 from sojourn.laws import LogTimeMixture, Mixture
 from sojourn.laws.log_time import uncut
+from sojourn.notes import Note, option, warning
 from sojourn.optimize.soundness import LEAST_VISITS
 from sojourn.optimize.table import FINEST, LEAST_SPREAD
 from sojourn.samples.density import quantiles
 from sojourn.samples.sample import Sample
 from sojourn.units import readable
 
+# A chance or a share below this is not worth a reader's attention.
+_NEGLIGIBLE = 1e-3
+# With this share of the law unseen, its mean and quantiles rest on the family alone.
+_MUCH_UNSEEN = 0.05
+# A gap in ln t sets visits apart if it is this many times the span of the middle 80% of them, and
+# at least a factor of three.
+_OUTLYING, _LEAST_GAP = 1.5, math.log(3)
+# Kolmogorov's 5% limit is this over √n. With fewer of the visits seen whole than the share below,
+# the empirical curve is too noisy for it.
+_KOLMOGOROV, _SEEN_WHOLE = 1.36, 0.8
 
-def _about_data(sample: Sample, options: Options, law: Mixture) -> Iterator[str]:
+
+def visits(number: float) -> str:
+    """Such as "1 visit" or "2.5 visits": counts may be weights."""
+    return f"{number:,.6g} visit{'' if round(number, 6) == 1 else 's'}"
+
+
+def remark_from(stored: str | dict[str, Any]) -> Note:
+    """A stored remark of the fitter. Files of version 1 hold only its text, in one of two forms."""
+    if isinstance(stored, Note | dict):
+        return Note.of(stored)
+    return warning("bound" if stored.startswith("A bound was active") else "few_visits", stored)
+
+
+def _about_data(sample: Sample, options: Options, law: Mixture) -> Iterator[Note]:
     step = readable(sample.step, options.time_unit)
     if sample.step and not options.by_least_squares:
-        yield f"Times are taken as rounded to a step of {step}."
+        yield Note(f"Times are taken as rounded to a step of {step}.", "rounded")
     if options.axis_unit and options.time_unit:
-        yield f"Parameters describe ln(t / {readable(options.axis_unit, options.time_unit)})."
+        unit = readable(options.axis_unit, options.time_unit)
+        yield Note(f"Parameters describe ln(t / {unit}).", "log_unit")
     if sample.size < LEAST_VISITS and sample.counts.min() < 1:
-        yield f"Weights are counts of visits, and these sum to only {sample.size:g}."
+        yield warning(
+            "weights",
+            f"Weights are counts of visits, and these sum to only {sample.size:g}. If they are "
+            "shares, multiply them by the number of visits.",
+        )
     if zeros := sample.counts[sample.timed & (sample.times == 0)].sum():
         kept = "a point mass" if 0 in law.atoms()[0] else f"under one recording step ({step})"
-        yield f"{zeros:g} visits of zero length are kept, as {kept}."
-    unused = sample.counts[~sample.timed].sum()
+        verb = "is" if zeros == 1 else "are"
+        yield Note(f"{visits(zeros)} of zero length {verb} kept, as {kept}.", "zeros", zeros)
     if options.by_least_squares or options.criterion == "sse" or not options.sizes:
-        what = "Least squares" if options.by_least_squares else "The kernel density estimate"
-        if unused:
-            yield (
-                f"{what} cannot use censored visits: {unused:g} of {sample.size:g} are left out of "
-                "it, which tends to shorten the law."
-            )
-        if late := sample.counts[sample.entry > 0].sum():
-            yield f"{what} ignores late entry: {late:g} visits count as seen from the start."
+        yield from _unused_by_curve(sample, options)
 
 
-def _outliers(sample: Sample, law: Mixture, unit: str | None) -> Iterator[str]:
+def _unused_by_curve(sample: Sample, options: Options) -> Iterator[Note]:
+    what = "Least squares" if options.by_least_squares else "The kernel density estimate"
+    if unused := sample.counts[~sample.timed].sum():
+        yield warning(
+            "censored_unused",
+            f"{what} cannot use censored visits: it leaves out {unused:g} of {sample.size:g}, "
+            "which tends to shorten the law. The default method uses them all.",
+            total=unused,
+        )
+    if late := sample.counts[sample.entry > 0].sum():
+        yield warning(
+            "entry_unused",
+            f"{what} ignores late entry, and takes {visits(late)} as seen from the start. The "
+            "default method allows for it.",
+            total=late,
+        )
+
+
+def _outliers(sample: Sample, law: Mixture, unit: str | None) -> Iterator[Note]:
     times, counts = sample.subset(~rows_at(sample, tuple(law.atoms()[0]))).tallies()
     times, counts = times[times > 0], counts[times > 0]
     if counts.sum() < 2 * LEAST_VISITS:
@@ -48,66 +89,77 @@ def _outliers(sample: Sample, law: Mixture, unit: str | None) -> Iterator[str]:
     y = np.log(times)
     low, high = quantiles(y, counts, [0.1, 0.9])
     before = np.cumsum(counts)[:-1]
-    wide = np.diff(y) > max(1.5 * (high - low), math.log(3))
+    wide = np.diff(y) > max(_OUTLYING * (high - low), _LEAST_GAP)
     long, short = wide & (counts.sum() - before < LEAST_VISITS), wide & (before < LEAST_VISITS)
     for word, gaps, end in (("above", long, -1), ("below", short, 0)):
         if gaps.any():
             n = (counts.sum() - before[gaps][0]) if end else before[gaps][-1]
             who = "1 outlier" if n == 1 else f"{n:g} outliers"
-            yield (
+            yield warning(
+                "outlier" if end else "short_outlier",
                 f"{who} far {word} the other visits (at {readable(times[end], unit)}): kept, but "
-                "too few for a component, so the law is stretched to reach there. "
-                "Check the record."
+                "too few for a component, so the law is stretched to reach there. Check that the "
+                "record is right.",
+                total=n,
             )
     longest = sample.times[-1] - sample.step / 2
     chance = sample.size * law.sf(longest * (1 - 1e-8)) / max(law.sf(sample.entry[-1]), 1e-300)
-    if chance < 1e-3 and not long.any():
-        yield (
+    if chance < _NEGLIGIBLE and not long.any():
+        yield warning(
+            "light_tail",
             f"The law can hardly explain the longest visit ({readable(sample.times[-1], unit)}). "
-            "Its tail is too light, perhaps as the long visits are too few for a component."
+            "Its tail is too light, perhaps as the long visits are too few for a component.",
         )
 
 
-def _about_mean(judge: Judge, law: Mixture) -> Iterator[str]:
+def _about_mean(judge: Judge, law: Mixture) -> Iterator[Note]:
     unit, fitted = judge.options.time_unit, law.mean()
     if isinstance(law, LogTimeMixture) and law.cutoff < math.inf:
-        yield (
+        yield Note(
             f"This law of ln t is cut off at {readable(law.cutoff, unit)} so that its mean in real "
-            f"time is finite; that leaves out {100 * uncut(law).sf(law.cutoff):.2g}% of its visits."
+            f"time is finite; that leaves out {100 * uncut(law).sf(law.cutoff):.2g}% of visits.",
+            "cutoff",
         )
     observed, error = judge.empirical.mean()
     gap = abs(fitted - observed)
+    # Two standard errors and 1% apart, or else half as large again, whatever the error.
     if not (gap > max(2 * error, 0.01 * observed) or gap > 0.5 * min(fitted, observed)):
         return
     both = f"The fitted mean ({readable(fitted, unit)})", f"({readable(observed, unit)})"
     if fitted > observed and judge.empirical.leftover > 1e-9:
-        yield (
+        yield warning(
+            "mean",
             f"{both[0]} is well above the observed mean {both[1]}, which censoring makes a lower "
-            "bound: the fitted mean rests on the law's tail beyond the longest visit."
+            "bound: the fitted mean rests on the law's tail beyond the longest visit.",
         )
     else:
-        yield (
+        yield warning(
+            "mean",
             f"{both[0]} differs from the observed mean {both[1]} by more than sampling error "
-            "explains; treat the law's tail, and any readiness from it, with care."
+            "explains; treat the law's tail, and any readiness from it, with care.",
         )
 
 
-def _about_evidence(judge: Judge, chosen: Candidate) -> Iterator[str]:
+def _about_evidence(judge: Judge, chosen: Candidate) -> Iterator[Note]:
     """What the way of observing leaves open, however many visits there are."""
     assert chosen.law is not None
     sample, seen = judge.sample, judge.empirical
-    if seen.since > 0 and (unseen := chosen.law.cdf(seen.since)) > 0.001:
-        yield (
+    if seen.since > 0 and (unseen := chosen.law.cdf(seen.since)) > _NEGLIGIBLE:
+        much = unseen > _MUCH_UNSEEN
+        yield Note(
             f"Hardly any visit was watched before the age of "
             f"{readable(seen.since, judge.options.time_unit)}, yet the law ends {unseen:.1%} of "
             "all visits by then. That part is extrapolated"
-            + (", and the mean and quantiles may be far off." if unseen > 0.05 else ".")
+            + (", and the mean and quantiles may be far off." if much else "."),
+            "extrapolated",
+            level="warning" if much else "info",
         )
     known = seen.cdf.size - (seen.leftover < 1e-6)
     if not (sample.timed | sample.running).all() and known < chosen.n_parameters:
-        yield (
+        yield warning(
+            "few_intervals",
             f"The intervals fix the cdf at too few places ({known}) for {chosen.n_parameters} "
-            "parameters: other laws, with other means, fit as well."
+            "parameters: other laws, with other means, fit as well.",
         )
 
 
@@ -123,32 +175,38 @@ def unresolved(sample: Sample, law: Mixture) -> list[int]:
     ]
 
 
-def _about_shape(judge: Judge, chosen: Candidate) -> Iterator[str]:
+def _about_shape(judge: Judge, chosen: Candidate) -> Iterator[Note]:
     assert chosen.law is not None
     sample = judge.sample
     if not chosen.converged:
-        yield "The fit did not converge: the data hardly determine some of its parameters."
+        yield warning(
+            "not_converged",
+            "The fit did not converge: the data hardly determine some of its parameters. Fewer "
+            f"{option('components')} are safer.",
+        )
     least = "the recording step can show" if sample.step else "a millionth of its length"
     for k in unresolved(sample, chosen.law):
-        yield (
+        yield warning(
+            "bound",
             f"A bound was active: component {k} is narrower than {least}, so "
-            "its spread is held at the least allowed, and there are no standard errors."
+            "its spread is held at the least allowed, and there are no standard errors.",
         )
-    if chosen.status.endswith("near zero"):
-        yield f"{chosen.status}."
-    if (negative := chosen.law.cdf(-1e-300)) > 0.001:
-        yield f"The law gives negative times a probability of {negative:.1%}."
-    # Under heavy censoring or truncation the empirical curve is too noisy for a tabled limit.
-    if sample.counts[sample.timed & (sample.entry == 0)].sum() >= 0.8 * sample.size:
-        distance, limit = judge.score(chosen, "ks"), 1.36 / math.sqrt(sample.n_ended)
+    if chosen.converged and chosen.status != "ok":
+        yield Note(f"{chosen.status}.", "dropped")
+    if (negative := chosen.law.cdf(-1e-300)) > _NEGLIGIBLE:
+        yield warning("negative", f"The law gives negative times a probability of {negative:.1%}.")
+    if sample.counts[sample.timed & (sample.entry == 0)].sum() >= _SEEN_WHOLE * sample.size:
+        distance, limit = judge.score(chosen, "ks"), _KOLMOGOROV / math.sqrt(sample.n_ended)
         if distance > limit:
-            yield (
+            yield warning(
+                "ks",
                 f"The law fails the KS check: its distance {distance:.3f} exceeds {limit:.3f}, "
-                "the 5% limit even for a law that was not fitted to these data."
+                "the 5% limit even for a law that was not fitted to these data. Look at its plot "
+                "before relying on its shape.",
             )
 
 
-def notes_on(judge: Judge, chosen: Candidate) -> list[str]:
+def notes_on(judge: Judge, chosen: Candidate) -> list[Note]:
     """The notes that follow from the sample and the chosen law."""
     assert chosen.law is not None
     return [

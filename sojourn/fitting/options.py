@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from sojourn.errors import InputError, one_of
+from sojourn.keywords import LIFETIME_MODELS, takes_fit_options, with_defaults
 from sojourn.laws.families import POINT
 from sojourn.laws.family import Family
 from sojourn.laws.registry import find_family
+from sojourn.notes import option
 from sojourn.units import seconds_in, unit_name
 
 FamilyChoice = str | Family | Iterable[str | Family] | None
@@ -39,6 +41,17 @@ def _positive(name: str, value: Any) -> float:
     if not (isinstance(value, int | float | np.number) and value > 0):
         raise InputError(f"{name} is {value!r}; it must be a positive number")
     return float(value)
+
+
+def _word(name: str, value: Any, allowed: tuple[str, ...]) -> str:
+    """One of the allowed words; the first of them by default."""
+    return allowed[0] if value is None else one_of(name, value, allowed)
+
+
+def _switch(name: str, value: Any) -> bool:
+    if not (value is None or isinstance(value, bool | np.bool_)):
+        raise InputError(f"{name} is {value!r}; give True or False")
+    return bool(value)
 
 
 def _families(choice: FamilyChoice) -> tuple[tuple[Family, ...], bool]:
@@ -100,47 +113,48 @@ class Options:
     cutoff: float | None
     log_unit: float
     time_unit: str | None
+    cure: bool = False
+    shift: bool = False
+    competing: bool = False
 
     @classmethod
-    def of(
-        cls,
-        *,
-        family: FamilyChoice = None,
-        components: SizeChoice = None,
-        method: str | None = None,
-        scale: str | None = None,
-        criterion: str | None = None,
-        preset: str | None = None,
-        points: Any = "auto",
-        cutoff: float | None = None,
-        log_unit: float | None = None,
-        time_unit: str | None = None,
-    ) -> "Options":
+    @takes_fit_options(without=("resolution",))
+    def of(cls, **options: Any) -> "Options":
         """Check options, given as to `sojourn.fit`. A preset fills in those that are None."""
-        filled = {} if preset is None else _PRESETS[one_of("preset", preset, _PRESETS)]
-
-        def choice(name: str, given: Any, default: Any = None) -> Any:
-            return filled.get(name, default) if given is None else given
-
-        criterion = choice("criterion", criterion)
+        given = with_defaults(options, without=("resolution",))
+        if given["preset"] is not None:
+            preset = _PRESETS[one_of("preset", given["preset"], _PRESETS)]
+            given |= {name: value for name, value in preset.items() if given[name] is None}
+        criterion, cutoff, unit = given["criterion"], given["cutoff"], given["time_unit"]
         if criterion is not None:
             one_of("criterion", criterion, ("aic", "aicc", "bic", "ks", "sse"))
-        scale = one_of("scale", choice("scale", scale, "linear"), ("linear", "log"))
+        scale = _word("scale", given["scale"], ("linear", "log"))
         if cutoff is not None and scale != "log":
             raise InputError('cutoff is for laws of log time; it needs scale="log"')
-        if log_unit is None:
-            log_unit = 1.0 if time_unit is None else 1 / seconds_in(time_unit)
+        if given["log_unit"] is None:
+            given["log_unit"] = 1.0 if unit is None else 1 / seconds_in(unit)
         return cls(
-            *_families(choice("family", family)),
-            sizes=_sizes(choice("components", components)),
-            method=one_of("method", choice("method", method, "em"), ("em", "least_squares")),
+            *_families(given["family"]),
+            sizes=_sizes(given["components"]),
+            method=_word("method", given["method"], ("em", "least_squares")),
             scale=scale,
             criterion=criterion,
-            points=_points(points),
+            points=_points(given["points"]),
             cutoff=None if cutoff is None else _positive("cutoff", cutoff),
-            log_unit=_positive("log_unit", log_unit),
-            time_unit=None if time_unit is None else unit_name(time_unit),
+            log_unit=_positive("log_unit", given["log_unit"]),
+            time_unit=None if unit is None else unit_name(unit),
+            **{name: _switch(name, given[name]) for name in LIFETIME_MODELS},
         )
+
+    def for_states(self) -> "Options":
+        """These options, if the states of a process can be fitted with them."""
+        for name in LIFETIME_MODELS:
+            if getattr(self, name):
+                raise InputError(
+                    f"{option(name)} is not offered for the states of a log; fit one state's "
+                    "durations with sojourn.fit (the command `sojourn fit`)"
+                )
+        return self
 
     @property
     def axis_unit(self) -> float | None:
@@ -152,8 +166,13 @@ class Options:
         return self.method == "least_squares"
 
     def to_dict(self) -> dict[str, Any]:
-        """The options in JSON's types."""
-        return asdict(replace(self, families=())) | {
+        """The options in JSON's types.
+
+        One that has a default is left out while it keeps it, so that adding an option changes no
+        stored digest.
+        """
+        own = {f.name: getattr(self, f.name) for f in fields(self)}
+        return {f.name: own[f.name] for f in fields(self) if own[f.name] != f.default} | {
             "families": [family.name for family in self.families],
             "sizes": list(self.sizes),
             "points": None if self.points is None else list(self.points),

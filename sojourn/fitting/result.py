@@ -15,6 +15,7 @@ from sojourn.fitting.options import Options
 from sojourn.laws import Mixture
 from sojourn.laws.base import Seed
 from sojourn.laws.family import Array
+from sojourn.notes import Note
 from sojourn.samples import terms
 from sojourn.samples.columns import checked_columns
 from sojourn.samples.empirical import Empirical
@@ -36,7 +37,10 @@ class Fit:
     options: Options
     tried: tuple[Candidate, ...]
     _chosen: int = 0
-    _remarks: tuple[str, ...] = ()
+    _remarks: tuple[Note, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_remarks", tuple(map(checks.remark_from, self._remarks)))
 
     @cached_property
     def _judge(self) -> Judge:
@@ -96,7 +100,7 @@ class Fit:
     @property
     def bounded(self) -> bool:
         """Whether a component had to be kept from collapsing."""
-        held = any(note.startswith("A bound was active") for note in self._remarks)
+        held = any(note.kind == "bound" for note in self._remarks)
         return held or bool(checks.unresolved(self.sample, self.law))
 
     @property
@@ -110,9 +114,10 @@ class Fit:
         return self.empirical.mean()[0]
 
     @cached_property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         """How the data were taken, and any reason to doubt the law."""
-        return [*self.sample.notes, *self._remarks, *checks.notes_on(self._judge, self._winner)]
+        taken = map(Note.of, self.sample.notes)
+        return [*taken, *self._remarks, *checks.notes_on(self._judge, self._winner)]
 
     @cached_property
     def candidates(self) -> "pd.DataFrame":
@@ -147,7 +152,7 @@ class Fit:
         self,
         level: float = 0.95,
         *,
-        quantiles: Sequence[float] = (0.1, 0.5, 0.9),
+        quantiles: float | Sequence[float] = (0.1, 0.5, 0.9),
         method: str | None = None,
         n_boot: int = 199,
         rng: Seed = 0,
@@ -214,7 +219,7 @@ class Fit:
             "options": self.options.to_dict(),
             "tried": [candidate.to_dict() for candidate in self.tried],
             "chosen": self._chosen,
-            "remarks": list(self._remarks),
+            "remarks": [note.to_dict() for note in self._remarks],
         }
 
     @classmethod

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -130,12 +131,13 @@ def _percentile(
 
 
 def intervals(
-    fit: "Fit", level: float, quantiles: Sequence[float], method: str | None, n_boot: int, rng: Seed
+    fit: "Fit", level: float, quantiles: Any, method: str | None, n_boot: int, rng: Seed
 ) -> "pd.DataFrame":
     import pandas as pd
 
+    quantiles = list(quantiles) if np.iterable(quantiles) else [quantiles]
     for chance in (level, *quantiles):
-        if not 0 < chance < 1:
+        if not (isinstance(chance, Real) and 0 < float(chance) < 1):
             raise InputError(f"level and quantiles must lie between 0 and 1, not {chance!r}")
     method = method or ("bootstrap" if fit.options.by_least_squares else "hessian")
     levels = list(dict.fromkeys(quantiles))

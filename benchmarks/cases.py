@@ -17,8 +17,8 @@ from sojourn.fitting import Options, Sample
 from sojourn.fitting.models import law_of, model_of, models_of
 from sojourn.laws.registry import find_family
 from sojourn.optimize import starts
+from sojourn.optimize.climb import climb
 from sojourn.optimize.likelihood import log_likelihood
-from sojourn.optimize.newton import climb
 from sojourn.optimize.soundness import leaders, sound_parts
 from sojourn.optimize.table import ENDED, Rows, Table, Y
 
@@ -84,7 +84,7 @@ class Case:
             rows = Rows.of(self.sample, None)
             model, _ = model_of(law, rows, Options.of())
             theta, owner = model.theta[..., None], np.zeros(1, int)
-            here = climb(log_likelihood, model.structure, theta, Table([rows]), owner, steps=0)
+            here = climb(log_likelihood, model.structure, theta, Table([rows]), owner, max_steps=0)
         return not sound_parts(here).all()
 
     def from_random_starts(self, count: int, rng: np.random.Generator) -> sojourn.Mixture | None:
@@ -98,7 +98,7 @@ class Case:
                 rows.sd * np.exp(rng.uniform(np.log(0.1), 0, shape)),
             ]
             theta, owner = starts.to_theta(structure, np.array(moments)), np.zeros(count, int)
-            ends = climb(log_likelihood, structure, theta, Table([rows]), owner, caution=1.0)
+            ends = climb(log_likelihood, structure, theta, Table([rows]), owner, damping=1.0)
             (best,) = models_of(structure, leaders(ends))
         return law_of(best, rows.centre, Options.of(), np.inf) if best.sound.all() else None
 

@@ -69,7 +69,7 @@ class Candidate:
         return cls(**fields)
 
 
-class Judge:
+class Scorer:
     """Scores candidates on one sample. Lower is better by every criterion."""
 
     def __init__(self, sample: Sample, options: Options) -> None:
@@ -128,3 +128,6 @@ class Judge:
         ]
         bar = min(self.score(candidates[p], "bic") for p in finalists) + _DECISIVE
         return best([p for p in finalists if not self.score(candidates[p], "bic") > bar], "aic")
+
+
+Judge = Scorer

@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn.errors import InputError
 from sojourn.fitting import refine
-from sojourn.fitting.candidates import Candidate, Judge
+from sojourn.fitting.candidates import Candidate, Scorer
 from sojourn.fitting.models import (
     Model,
     batches,
@@ -23,7 +23,8 @@ from sojourn.fitting.plan import Plan, check_usable
 from sojourn.fitting.points import point_sets, rows_at
 from sojourn.fitting.result import Fit
 from sojourn.optimize.least_squares import least_squares
-from sojourn.optimize.likelihood import Evaluation, log_likelihood
+from sojourn.optimize.likelihood import log_likelihood
+from sojourn.optimize.newton import Evaluation
 from sojourn.optimize.search import Search
 from sojourn.optimize.soundness import LEAST_VISITS
 from sojourn.optimize.table import Rows
@@ -41,10 +42,10 @@ def _search(plans: list[Plan], objective: Callable[..., Evaluation]) -> None:
         for family in dict.fromkeys(family for plan in members for family in plan.sizes):
             sizes = [plan.sizes.get(family, []) for plan in members]
             try:
-                for summits in search.run(family, sizes):
-                    k = summits.theta.shape[1]
+                for solutions in search.run(family, sizes):
+                    k = solutions.theta.shape[1]
                     for i, model in zip(
-                        summits.owner, models_of((family,) * k, summits), strict=True
+                        solutions.owner, models_of((family,) * k, solutions), strict=True
                     ):
                         members[i].found[family.name, k] = model
             except Exception as error:  # A user's own family can raise anything.
@@ -149,7 +150,7 @@ def _finish(plans: list[Plan], options: Options) -> Fit | InputError:
         reasons = dict.fromkeys(f"{c.family}: {c.status}" for c in candidates)
         return InputError(f"no candidate could be fitted ({'; '.join(reasons)})")
     sample = plans[0].sample
-    chosen = Judge(sample, options).choose(candidates)
+    chosen = Scorer(sample, options).choose(candidates)
     return Fit(sample, options, candidates, chosen, tuple(tried[chosen][0].notes))
 
 

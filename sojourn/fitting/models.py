@@ -12,8 +12,10 @@ from sojourn.fitting.points import Points, rows_at
 from sojourn.laws import Component, LogTimeMixture, Mixture
 from sojourn.laws.families import POINT
 from sojourn.laws.family import Array
-from sojourn.optimize.likelihood import Evaluation, Structure, log_likelihood
-from sojourn.optimize.newton import Summits, climb
+from sojourn.optimize.climb import Solutions, climb
+from sojourn.optimize.likelihood import log_likelihood
+from sojourn.optimize.newton import Evaluation
+from sojourn.optimize.parameters import Structure
 from sojourn.optimize.soundness import sound_parts
 from sojourn.optimize.table import EXACT_CELL, ZERO, Rows, Table, to_axis
 from sojourn.samples.columns import Mask
@@ -53,13 +55,13 @@ def batches(samples: Sequence[Rows]) -> Iterator[list[int]]:
         yield group
 
 
-def models_of(structure: Structure, summits: Summits) -> Iterator[Model]:
+def models_of(structure: Structure, solutions: Solutions) -> Iterator[Model]:
     """Each summit as a model."""
-    sound = sound_parts(summits)
+    sound = sound_parts(solutions)
     for i, (value, converged) in enumerate(
-        zip(summits.value.tolist(), summits.converged.tolist(), strict=True)
+        zip(solutions.value.tolist(), solutions.converged.tolist(), strict=True)
     ):
-        theta, count = summits.theta[..., i], summits.health[0, :, i]
+        theta, count = solutions.theta[..., i], solutions.diagnostics[0, :, i]
         yield Model(structure, theta, (), value, converged, count, sound[:, i])
 
 
@@ -80,7 +82,9 @@ def polish(
             chosen = [places[i] for i in group]
             table = Table([samples[place] for place in chosen])
             theta = np.stack([models[place].theta for place in chosen], axis=-1)
-            ends = climb(objective, structure, theta, table, np.arange(len(chosen)), steps=steps)
+            ends = climb(
+                objective, structure, theta, table, np.arange(len(chosen)), max_steps=steps
+            )
             for place, model in zip(chosen, models_of(structure, ends), strict=True):
                 before = models[place]
                 if not steps:

@@ -9,9 +9,11 @@ from sojourn.fitting.models import Model, models_of, polish
 from sojourn.fitting.plan import Plan
 from sojourn.laws.family import Family
 from sojourn.optimize import starts
+from sojourn.optimize.climb import climb
 from sojourn.optimize.least_squares import LEAST_WEIGHT, least_squares
-from sojourn.optimize.likelihood import Evaluation, log_likelihood
-from sojourn.optimize.newton import climb, normalised
+from sojourn.optimize.likelihood import log_likelihood
+from sojourn.optimize.newton import Evaluation
+from sojourn.optimize.parameters import normalised
 from sojourn.optimize.table import Rows, Table
 
 
@@ -82,7 +84,7 @@ def drop_light_components(plans: Sequence[Plan]) -> None:
 def widened(rows: Rows, model: Model) -> Model:
     """The model climbed again with each unsound component no narrower than the sound ones."""
     table = Table([rows])
-    limits = np.repeat(table.limits, len(model.structure), axis=2)
+    limits = np.repeat(table.bounds, len(model.structure), axis=2)
     spreads = model.theta[2, model.sound]
     floor = spreads.min() if spreads.size else max(np.log(0.01 * rows.sd), limits[0, 2].max())
     limits[0, 2, ~model.sound] = floor
@@ -92,7 +94,7 @@ def widened(rows: Rows, model: Model) -> Model:
         model.theta[..., None],
         table,
         np.zeros(1, int),
-        limits=limits,
+        bounds=limits,
     )
     (held,) = models_of(model.structure, ends)
     return held._replace(sound=np.ones_like(held.sound))

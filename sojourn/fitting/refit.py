@@ -10,7 +10,7 @@ from sojourn.fitting.options import Options
 from sojourn.fitting.points import rows_at
 from sojourn.laws import Mixture
 from sojourn.optimize.least_squares import least_squares, target_rows
-from sojourn.optimize.newton import normalised
+from sojourn.optimize.parameters import normalised
 from sojourn.optimize.table import Rows
 from sojourn.samples.sample import Sample
 

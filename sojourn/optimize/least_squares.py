@@ -8,8 +8,10 @@ import numpy as np
 
 from sojourn.laws import LogTimeMixture, Mixture
 from sojourn.laws.family import Array
-from sojourn.optimize.likelihood import Evaluation, Structure, blocks, gather, terms
-from sojourn.optimize.table import COUNT, TARGET, Index, Rows, Table, Y
+from sojourn.optimize.likelihood import blocks, gather, terms
+from sojourn.optimize.newton import Evaluation, Index
+from sojourn.optimize.parameters import PER_VISIT, Structure
+from sojourn.optimize.table import COUNT, TARGET, Rows, Table, Y
 from sojourn.samples.density import Density, estimate
 from sojourn.samples.sample import Sample
 
@@ -65,5 +67,6 @@ def least_squares(
     mass = np.diagonal(information).T.reshape(3, components, size).mean(axis=0) + 0.1
     information[:components, :components] += mass.sum(axis=0) * weight * weight[:, None]
     # The kernel's own width keeps a component from collapsing, so all count as sound.
-    health = np.broadcast_to(np.reshape([1e9, 1e9, 1.0], (3, 1, 1)), theta.shape).copy()
-    return Evaluation(-visits / 2 * np.log(error), scaled[n, :n].copy(), information, mass, health)
+    diagnostics = np.broadcast_to(np.reshape([1e9, 1e9, 1.0], (3, 1, 1)), theta.shape).copy()
+    value, complete = -visits / 2 * np.log(error), (PER_VISIT * mass).reshape(n, size)
+    return Evaluation(value, scaled[n, :n].copy(), information, complete, diagnostics)

@@ -7,10 +7,11 @@ import numpy as np
 
 from sojourn.laws.family import Array
 from sojourn.optimize import starts
-from sojourn.optimize.likelihood import Evaluation, Structure
-from sojourn.optimize.newton import Summits, climb, fixed_parameters
+from sojourn.optimize.climb import Solutions, climb
+from sojourn.optimize.newton import Evaluation, Index, Progress
+from sojourn.optimize.parameters import Structure, fixed_parameters
 from sojourn.optimize.soundness import LEAST_SUPPORT, sound, sturdy
-from sojourn.optimize.table import Index, Rows, Table
+from sojourn.optimize.table import Rows, Table
 from sojourn.samples.columns import Mask
 
 # While searching, rounding matters only once a step is this share of a spread.
@@ -32,8 +33,8 @@ class Level:
         # Bins blur the objective in proportion to the size of the sample.
         self.blur = np.maximum(1.0, self.table.ended / 2000)
 
-    def polished(self, structure: Structure, found: Summits) -> Summits:
-        """Summits of another level, climbed on this one."""
+    def polished(self, structure: Structure, found: Solutions) -> Solutions:
+        """Solutions of another level, climbed on this one."""
         goal = _TOLERANCE * self.blur[found.owner]
         return climb(
             self.objective, structure, found.theta, self.table, found.owner, tolerance=goal
@@ -45,7 +46,7 @@ class Level:
         *batches: Starts,
         bar: Array | None = None,
         hasty: Mask | None = None,
-    ) -> Summits:
+    ) -> Solutions:
         """Climb from every start, abandoning what cannot reach the bar or its sample's best.
 
         The race of a `hasty` sample ends as soon as its best climb has arrived.
@@ -55,10 +56,14 @@ class Level:
         moments = np.concatenate([moments.reshape(3, k, -1) for _, moments in batches], axis=-1)
         best = np.full(self.blur.size, -np.inf) if bar is None else bar.copy()
 
-        def abandon(now: Summits, gain: Array, number: int) -> Mask:
+        def abandon(progress: Progress) -> Mask:
+            number, members, at, gain, converged = progress
+            now = Solutions(
+                at.value, at.value, at.diagnostics, owner[members], converged, converged
+            )
             if number < 2:
                 return np.zeros(gain.size, dtype=bool)
-            count, support, _ = now.health.min(axis=1)
+            count, support, _ = now.diagnostics.min(axis=1)
             trusted = sturdy(now)
             np.maximum.at(best, now.owner[trusted], now.value[trusted])
             behind = best[now.owner] - now.value
@@ -76,12 +81,12 @@ class Level:
             self.table,
             owner,
             tolerance=_TOLERANCE * self.blur[owner],
-            caution=1.0 if k > 1 else 0.01,
-            steps=60,
-            referee=abandon if k > 1 else None,
+            damping=1.0 if k > 1 else 0.01,
+            max_steps=60,
+            stop=abandon if k > 1 else None,
         )
 
-    def merged(self, structure: Structure, lead: Summits) -> tuple[Array, Array]:
+    def merged(self, structure: Structure, lead: Solutions) -> tuple[Array, Array]:
         """Each fit with two components made one, in a few ways: the moments, and the best value."""
         fewer = starts.merged(starts.to_moments(structure, lead.theta), _MERGERS)
         theta = starts.to_theta(structure[1:], fewer.reshape(3, len(structure) - 1, -1))
@@ -93,13 +98,13 @@ class Level:
             self.table,
             owner,
             tolerance=0.1,
-            caution=0.1,
-            steps=3,
+            damping=0.1,
+            max_steps=3,
         )
         moments = starts.to_moments(structure[1:], ends.theta).reshape(fewer.shape)
         return moments, ends.value.reshape(lead.owner.size, -1).max(axis=1)
 
-    def settled(self, structure: Structure, lead: Summits) -> Mask:
+    def settled(self, structure: Structure, lead: Solutions) -> Mask:
         """Whether the weakest component is worth more than a new one could gain anywhere.
 
         Its worth is first read from the curvature. That understates it where components overlap,

@@ -1,43 +1,27 @@
 """The log-likelihood of many mixtures at once, with its gradient and Hessian.
 
-Parameters are an array `theta` of shape (3, components, batch): log weights, locations and log
-spreads. `owner` names the sample of each member of the batch. Derivatives by a location are per
-unit of that component's spread, which keeps the Hessian well scaled.
+`parameters` describes `theta`. `owner` names the sample of each member of the batch.
 """
 
 from collections.abc import Iterator
 from functools import cache
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from sojourn.laws.families import POINT
 from sojourn.laws.family import Array, Family
 from sojourn.optimize import spans
-from sojourn.optimize.table import COUNT, ENDED, Index, Table, Y
-
-Structure = tuple[Family, ...]
+from sojourn.optimize.newton import Evaluation, Index
+from sojourn.optimize.parameters import PER_VISIT, Structure
+from sojourn.optimize.table import COUNT, ENDED, Table, Y
 
 # Elements (components × batch × rows) worked on at once: a dozen such arrays fit the L2 cache.
 _BLOCK = 12_000
 #: A rounded time counts as exact while its interval is under this share of a component's spread.
 #: The error is then below 1e-5 of a log-likelihood unit a visit, and averages out.
 FINE = 0.01
-
-
-class Evaluation(NamedTuple):
-    """An objective at a batch of parameters. The batch is the last axis throughout."""
-
-    value: Array
-    gradient: Array
-    #: Minus the Hessian, made definite along the direction that only rescales the weights.
-    information: Array
-    #: The information that each component would have if its visits were known.
-    mass: Array
-    #: For each component: its effective number of ended visits, the effective number of distinct
-    #: rows that they come from, and its mean posterior share of them.
-    health: Array
 
 
 def blocks(components: int, table: Table, owner: Index) -> Iterator[tuple[slice, slice]]:
@@ -136,8 +120,8 @@ def log_likelihood(
     value = np.zeros(size)
     within = np.zeros((components, size, 3, 6))
     outer = np.zeros((size, n, n))
-    health = np.zeros((3, components, size))
-    count, square, own = health
+    diagnostics = np.zeros((3, components, size))
+    count, square, own = diagnostics
     fields = 7 if table.has_spans or table.has_tails or POINT in structure else 2
     for batch, part in blocks(components, table, owner):
         rows = gather(table, owner[batch], part, fields)
@@ -177,4 +161,5 @@ def log_likelihood(
     mass = np.maximum(count, table.ended[owner] * weight) + 0.1
     np.divide(count * count, square, out=square)
     own /= count
-    return Evaluation(value, gradient.reshape(n, size), information, mass, health)
+    complete = (PER_VISIT * mass).reshape(n, size)
+    return Evaluation(value, gradient.reshape(n, size), information, complete, diagnostics)

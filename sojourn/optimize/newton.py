@@ -1,53 +1,90 @@
-"""Many starts climbed at once, by steps that move from EM to Newton's method.
+"""A damped Newton maximiser for a batch of problems with box bounds.
 
-Each step solves ((1 − caution) · observed + caution · complete) step = gradient, where `observed`
-is minus the Hessian and `complete` is the information there would be if each visit's component
-were known. At caution 1 this is an EM step whose M-step is one round of scoring; at 0 it is
-Newton's step, which does not crawl where components overlap. A start begins with EM, loses caution
-as steps succeed, and falls back towards EM, then to shorter steps, when one fails. No step that
-lowers the objective is kept.
+Each step solves ((1 − λ) · information + λ · diag(complete)) step = gradient. `information` is
+minus the Hessian. `complete` is a positive diagonal; for a mixture it is the information there
+would be if each visit's component were known. At damping λ = 1 the step is then EM's, with one
+round of scoring as its M-step. At λ = 0 it is Newton's, which does not crawl where components
+overlap. As in the Levenberg-Marquardt method, λ falls when a step succeeds and rises when one
+fails; above 1 it only shortens the step. No step that lowers the objective is kept.
+
+The batch is the last axis of every array. Its members do not affect each other.
 """
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from sojourn.laws.family import Array
-from sojourn.optimize.likelihood import Evaluation, Structure
-from sojourn.optimize.table import Index, Table
+from sojourn.optimize.parameters import fixed_parameters as fixed_parameters
+from sojourn.optimize.parameters import normalised as normalised
 from sojourn.samples.columns import Mask
 
-Objective = Callable[[Structure, Array, Table, Index], Evaluation]
+Index = NDArray[np.intp]
 
-# The longest step in any log weight, standardised location or log spread.
-_REACH = 1.0
-# The information in one visit about a log weight, a standardised location and a log spread.
-_PER_VISIT = np.array([1.0, 1.0, 2.0])[:, None, None]
+# The longest step in any parameter. Parameters are logs or standardised, so beyond one unit the
+# quadratic model is not to be trusted.
+_LONGEST_STEP = 1.0
+# The damping is multiplied by these after a step that succeeds and one that fails. A failure also
+# lifts it to the third figure, below which it would hardly change the step.
+_AFTER_SUCCESS, _AFTER_FAILURE, _LEAST_AFTER_FAILURE = 0.2, 8.0, 0.03
+# At this damping a step is too short to change the objective, and the member is given up.
+_MOST_DAMPING = 1e4
+# A damped step understates what is left to gain: by up to this factor where EM is slow.
+_UNDERSTATEMENT = 100.0
+# A member that stops early with less than this left to gain has converged for any practical use.
+_NEGLIGIBLE_GAIN = 1e-2
+# Over a step this short the quadratic model is exact, so the last step needs no evaluation.
+_QUADRATIC_RANGE = 1e-2
+# Multiples of the complete information: one that pins a parameter, and the least pivot.
+_PINNED, _LEAST_PIVOT = 1e15, 1e-9
 
 
-class Summits(NamedTuple):
-    """Where a batch of climbs ended. The batch is the last axis throughout."""
+class Evaluation(NamedTuple):
+    """An objective at a batch of parameter vectors."""
 
-    theta: Array
+    #: (batch,)
     value: Array
-    health: Array
-    owner: Index
+    #: (parameters, batch)
+    gradient: Array
+    #: (parameters, parameters, batch): minus the Hessian, or an approximation to it.
+    information: Array
+    #: (parameters, batch): positive, and of the size of the information's diagonal or above.
+    complete: Array
+    #: (..., batch): anything else that the caller wants to know at the maximum.
+    diagnostics: Array | None = None
+
+
+class Maxima(NamedTuple):
+    """Where each member of a batch ended."""
+
+    x: Array
+    #: −∞ where the objective was never finite.
+    value: Array
+    converged: Mask
+    #: (parameters, batch): −1 on the lower bound, 1 on the upper, 0 if inside or fixed.
+    at_bound: NDArray[np.int8]
+    diagnostics: Array
+
+
+class Progress(NamedTuple):
+    """The members still running, as a stopping rule sees them before each step."""
+
+    iteration: int
+    members: Index
+    now: Evaluation
+    #: Twice the rise that the quadratic model expects of the next step.
+    gain: Array
     converged: Mask
 
-    def take(self, members: Index | Mask) -> "Summits":
-        return Summits(*(field[..., members] for field in self))  # type: ignore[arg-type]
 
-    def join(self, other: "Summits") -> "Summits":
-        pairs = zip(self, other, strict=True)
-        return Summits(*(np.concatenate(pair, axis=-1) for pair in pairs))
+#: Takes parameters (parameters, some members) and those members' places in the batch.
+Objective = Callable[[Array, Index], Evaluation]
+Bounds = tuple[ArrayLike, ArrayLike]
 
 
-#: Given the climbs so far, the gain that each expects and the step's number: which to abandon.
-Referee = Callable[[Summits, Array, int], Mask]
-
-
-def _ascent(matrix: Array, gradient: Array, least_pivot: Array) -> Array:
+def _solve(matrix: Array, gradient: Array, least_pivot: Array) -> Array:
     """Solve matrix · step = gradient for a batch, by elimination with pivots forced positive.
 
     That amounts to adding to the diagonal, so the step goes uphill even beside a saddle, where
@@ -62,90 +99,124 @@ def _ascent(matrix: Array, gradient: Array, least_pivot: Array) -> Array:
     return work[:, n]
 
 
-def normalised(theta: Array) -> Array:
-    """Make the weights sum to one, in place."""
-    theta[0] -= np.log(np.exp(theta[0]).sum(axis=0))
-    return theta
+def _damped_step(now: Evaluation, damping: Array, pinned: Mask) -> Array:
+    matrix = now.information * np.maximum(1 - damping, 0.0)
+    n = len(matrix)
+    diagonal = np.arange(n)
+    matrix[diagonal, diagonal] += now.complete * (damping + _PINNED * pinned)
+    return _solve(matrix, now.gradient, now.complete * (damping + _LEAST_PIVOT))
 
 
-def fixed_parameters(structure: Structure) -> Mask:
-    """Which of the (3, components) parameters are not estimated."""
-    return ~np.array([(True, *family.free) for family in structure]).T
+def _add(x: Array, step: Array, lower: Array, upper: Array) -> Array:
+    return np.minimum(np.maximum(x + step, lower), upper)
 
 
-def climb(
+def _evaluated(objective: Objective, x: Array, members: Index) -> Evaluation:
+    now = objective(x, members)
+    return now._replace(diagnostics=np.empty((0, members.size))) if now.diagnostics is None else now
+
+
+def maximize(
     objective: Objective,
-    structure: Structure,
-    theta: Array,
-    table: Table,
-    owner: Index,
+    start: Array,
+    bounds: Bounds = (-np.inf, np.inf),
     *,
     tolerance: float | Array = 1e-5,
-    caution: float = 1e-3,
-    steps: int = 200,
-    referee: Referee | None = None,
-    limits: Array | None = None,
-) -> Summits:
-    """Climb from each start until the gain it expects is under the tolerance.
+    damping: float | Array = 1e-3,
+    max_steps: int = 200,
+    stop: Callable[[Progress], Mask] | None = None,
+    move: Callable[[Array, Array, Array, Array], Array] = _add,
+    floor: Callable[[Array, Array, Index], Array] | None = None,
+) -> Maxima:
+    """Maximise from each column of `start`, until the gain it expects is under the tolerance.
 
-    Each climb depends on its own sample alone, so a fit is the same in any batch.
+    Parameters
+    ----------
+    objective
+        Called with the parameters of the members still running, and their places in the batch.
+        It must return new arrays. A value that is NaN or −∞ rejects the step.
+    start
+        (parameters, batch). No step is longer than 1 in any parameter, so scale them to suit.
+    bounds
+        The lower and upper bounds, each broadcast against `start`. Equal ones fix a parameter.
+    damping
+        At the first step: 1 for a rough start, and near 0 for one close to the maximum.
+    max_steps
+        With none, the start is only evaluated.
+    stop
+        Names the members to abandon.
+    move
+        (x, step, lower, upper) to the next x, where derivatives are not simply by x or x must be
+        normalised. By default the sum, clipped to the bounds.
+    floor
+        (x, lower, members) to the lower bounds in force, where they depend on x.
+
+    Examples
+    --------
+    >>> def parabola(x, members):
+    ...     one = np.ones_like(x)
+    ...     return Evaluation(-((x[0] - 3) ** 2) / 2, 3 - x, one[None], one)
+    >>> found = maximize(parabola, np.zeros((1, 2)), (0.0, [5.0, 2.0]))
+    >>> found.x.round(3), found.at_bound
+    (array([[3., 2.]]), array([[0, 1]], dtype=int8))
     """
-    _, components, size = theta.shape
-    n = 3 * components
-    fixed = fixed_parameters(structure)[..., None]
-    limits = table.limits[..., owner] if limits is None else limits
-    limits = np.where(fixed, theta, limits)
-    theta = normalised(theta.clip(*limits))
-    now = objective(structure, theta, table, owner)
-    ends = Summits(theta.copy(), np.empty(size), np.empty_like(theta), owner, np.zeros(size, bool))
-    place = np.arange(size)
-    care, goal = np.full(size, caution), np.full(size, tolerance)
-    diagonal = np.arange(n)
+    size = start.shape[1]
+    box = np.empty((2, *start.shape))
+    box[0], box[1] = bounds
+    members = np.arange(size)
+    x = move(start, np.zeros_like(start), *box)
+    now = _evaluated(objective, x, members)
+    ends = Maxima(
+        np.empty_like(x),
+        np.empty(size),
+        np.zeros(size, bool),
+        np.zeros(x.shape, np.int8),
+        np.empty_like(now.diagnostics),
+    )
+    damping, tolerance = np.full(size, damping), np.full(size, tolerance)
 
-    for number in range(steps + 1):
-        complete = (_PER_VISIT * now.mass).reshape(n, -1)
-        matrix = now.information * np.maximum(1 - care, 0.0)
-        slope = now.gradient.reshape(theta.shape)
-        least, most = limits
-        if table.has_spans:
-            resolved = np.minimum(np.minimum(table.finest[owner] - theta[1], theta[2]), -1.0)
-            least = np.concatenate([least[:2], np.maximum(least[2:], resolved)])
-        held = np.where(slope > 0, theta >= most, theta <= least).reshape(n, -1)
-        matrix[diagonal, diagonal] += complete * (care + 1e15 * held)
-        step = _ascent(matrix, now.gradient, complete * (care + 1e-9))
+    for iteration in range(max_steps + 1):
+        lower, upper = floor(x, box[0], members) if floor else box[0], box[1]
+        rising = now.gradient > 0
+        pinned = np.where(rising, x >= upper, x <= lower)
+        step = _damped_step(now, damping, pinned)
         gain = np.vecdot(step.T, now.gradient.T)
         longest = np.abs(step).max(axis=0)
-        move = (step * (_REACH / np.maximum(longest, _REACH))).reshape(theta.shape)
-        move[1] *= np.exp(theta[2])
-        trial = normalised(np.minimum(np.maximum(theta + move, least), most))
+        trial = move(x, step * (_LONGEST_STEP / np.maximum(longest, _LONGEST_STEP)), lower, upper)
 
-        # A cautious step understates what is left to gain.
-        arrived = gain * (1 + 100 * care) < goal
-        done = arrived | ~((care < 1e4) & (gain < np.inf)) | (number == steps)
-        if referee:
-            done |= referee(Summits(theta, now.value, now.health, owner, arrived), gain, number)
+        converged = gain * (1 + _UNDERSTATEMENT * damping) < tolerance
+        stuck = ~((damping < _MOST_DAMPING) & (gain < np.inf))
+        done = converged | stuck | (iteration == max_steps)
+        if stop:
+            done |= stop(Progress(iteration, members, now, gain, converged))
         if done.any():
-            # So near the top the quadratic model is exact: take the last step unevaluated.
-            last = arrived & (longest < 1e-2)
-            where = place[done]
-            ends.theta[..., where] = np.where(last, trial, theta)[..., done]
-            ends.value[where] = (now.value + last * gain / 2)[done]
-            ends.health[..., where] = now.health[..., done]
-            ends.converged[where] = (arrived | (gain * np.maximum(care, 1) < 1e-2))[done]
-            if done.all():
+            last = converged & (longest < _QUADRATIC_RANGE)
+            here = Maxima(
+                np.where(last, trial, x),
+                now.value + last * gain / 2,
+                converged | (gain * np.maximum(damping, 1) < _NEGLIGIBLE_GAIN),
+                (2 * rising - 1) * (pinned & (lower < upper)),
+                now.diagnostics,  # type: ignore[arg-type]
+            )
+            places = members[done]
+            for field, values in zip(ends, here, strict=True):
+                field[..., places] = values[..., done]
+            if places.size == members.size:
                 break
             keep = np.flatnonzero(~done)
-            now = Evaluation(*(field.take(keep, axis=-1) for field in now))
-            theta, trial, limits = (part.take(keep, axis=-1) for part in (theta, trial, limits))
-            place, owner, care, goal = place[keep], owner[keep], care[keep], goal[keep]
+            now = Evaluation(*(np.take(field, keep, axis=-1) for field in now))  # type: ignore[arg-type]
+            x, trial, box = (part.take(keep, axis=-1) for part in (x, trial, box))
+            members, damping, tolerance = members[keep], damping[keep], tolerance[keep]
 
-        then = objective(structure, trial, table, owner)
+        then = _evaluated(objective, trial, members)
         better = then.value >= now.value
         if not better.all():
-            for old, new in zip((theta, *now), (trial, *then), strict=True):
-                np.copyto(new, old, where=~better)
-        theta, now = trial, then
-        care = np.where(better, care * 0.2, np.maximum(care * 8, 0.03))
+            for old, new in zip((x, *now), (trial, *then), strict=True):
+                np.copyto(new, old, where=~better)  # type: ignore[arg-type]
+        x, now = trial, then
+        raised = np.maximum(damping * _AFTER_FAILURE, _LEAST_AFTER_FAILURE)
+        damping = np.where(better, damping * _AFTER_SUCCESS, raised)
 
-    ends.value[~np.isfinite(ends.value)] = -np.inf
+    failed = ~np.isfinite(ends.value)
+    ends.value[failed], ends.converged[failed] = -np.inf, False
     return ends

@@ -12,11 +12,13 @@ import numpy as np
 
 from sojourn.laws.family import Family
 from sojourn.optimize import starts
+from sojourn.optimize.climb import Solutions, climb
 from sojourn.optimize.level import Level
-from sojourn.optimize.likelihood import Evaluation, Structure, log_likelihood
-from sojourn.optimize.newton import Summits, climb
+from sojourn.optimize.likelihood import log_likelihood
+from sojourn.optimize.newton import Evaluation, Index
+from sojourn.optimize.parameters import Structure
 from sojourn.optimize.soundness import leaders, ranked, sound, sturdy
-from sojourn.optimize.table import Index, Rows, Table
+from sojourn.optimize.table import Rows, Table
 
 # Rows in the bins of the first race, of a rebuild, and of a very large sample's first finish.
 _ROUGH, _MEDIUM, _FINE = 72, 1024, 4096
@@ -46,7 +48,7 @@ class Search:
             return self.rough
         return Level([rows.binned(_MEDIUM) for rows in self._fine_rows], self.objective)
 
-    def run(self, family: Family, sizes: Sequence[Sequence[int]]) -> Iterator[Summits]:
+    def run(self, family: Family, sizes: Sequence[Sequence[int]]) -> Iterator[Solutions]:
         """The best fits, for each number of components that any sample lists in `sizes`."""
         smaller = None
         least = np.array([min(wanted, default=0) for wanted in sizes])
@@ -64,12 +66,12 @@ class Search:
             yield found
             smaller = found
 
-    def _finished(self, structure: Structure, found: Summits) -> Summits:
+    def _finished(self, structure: Structure, found: Solutions) -> Solutions:
         for table in self.finishes:
             found = leaders(climb(self.objective, structure, found.theta, table, found.owner))
         return found
 
-    def _searched(self, structure: Structure, who: Index, smaller: Summits | None) -> Summits:
+    def _searched(self, structure: Structure, who: Index, smaller: Solutions | None) -> Solutions:
         k, landscape = len(structure), self.rough.landscape
         batches = [(who, landscape.partitions(who, k))]
         grew = np.zeros(self.binned.size, dtype=bool)
@@ -93,7 +95,7 @@ class Search:
         rebuilt = self._rebuilt(structure, found.take(unsettled))
         return found.take(~unsettled).join(self._finalists(rebuilt))
 
-    def _rebuilt(self, structure: Structure, found: Summits) -> Summits:
+    def _rebuilt(self, structure: Structure, found: Solutions) -> Solutions:
         level, k = self.medium, len(structure)
         found = level.polished(structure, found)
         lead = leaders(found)
@@ -128,7 +130,7 @@ class Search:
                 break
         return found
 
-    def _rescued(self, structure: Structure, who: Index) -> Summits:
+    def _rescued(self, structure: Structure, who: Index) -> Solutions:
         """Fresh starts, for samples whose every finalist collapsed on the full sample."""
         span = _ROUNDS * _OVERLAPPING, (_ROUNDS + 1) * _OVERLAPPING
         moments = self.medium.landscape.overlapping(who, len(structure), *span)
@@ -137,8 +139,8 @@ class Search:
         first = leader == np.arange(leader.size)
         return self._finished(structure, found.take(first | good & distinct))
 
-    def _finalists(self, found: Summits) -> Summits:
-        """Each sample's best few distinct summits: bins may have put them in the wrong order."""
+    def _finalists(self, found: Solutions) -> Solutions:
+        """Each sample's best few distinct solutions: bins may have put them in the wrong order."""
         found, good, leader = ranked(found)
         blur, binned = self.rough.blur[found.owner], self.binned[found.owner]
         first = leader == np.arange(leader.size)

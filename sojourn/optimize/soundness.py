@@ -1,12 +1,12 @@
-"""Which components are real, and which of a sample's summits is therefore the best.
+"""Which components are real, and which of a sample's solutions is therefore the best.
 
 A mixture's likelihood is unbounded on a single value, so the highest summit is not always a fit.
 """
 
 import numpy as np
 
-from sojourn.optimize.newton import Summits
-from sojourn.optimize.table import Index
+from sojourn.optimize.climb import Solutions
+from sojourn.optimize.newton import Index
 from sojourn.samples.columns import Mask
 
 #: The fewest ended visits that make a component, rather than a chance cluster.
@@ -19,39 +19,39 @@ LEAST_SUPPORT = 1.25
 _NARROW, _APART = 0.25, 0.995
 
 
-def sound_parts(summits: Summits) -> Mask:
+def sound_parts(solutions: Solutions) -> Mask:
     """Which components hold enough visits, on more than one value."""
-    count, support, purity = summits.health
+    count, support, purity = solutions.diagnostics
     if len(count) == 1:
         return np.ones(count.shape, dtype=bool)
-    log_spread = summits.theta[2]
-    narrow = log_spread < (np.exp(summits.theta[0]) * log_spread).sum(axis=0) + np.log(_NARROW)
+    log_spread = solutions.theta[2]
+    narrow = log_spread < (np.exp(solutions.theta[0]) * log_spread).sum(axis=0) + np.log(_NARROW)
     chance = (count < 2 * LEAST_VISITS - 0.5) & narrow & (purity < _APART)
     return (count > LEAST_VISITS - 0.5) & (support > LEAST_SUPPORT) & ~chance
 
 
-def sound(summits: Summits) -> Mask:
+def sound(solutions: Solutions) -> Mask:
     """Which climbs have only sound components."""
-    return np.logical_and.reduce(sound_parts(summits))
+    return np.logical_and.reduce(sound_parts(solutions))
 
 
-def sturdy(summits: Summits) -> Mask:
+def sturdy(solutions: Solutions) -> Mask:
     """Which climbs are far enough from collapse for their value on bins to be believed."""
-    count, support, purity = summits.health
+    count, support, purity = solutions.diagnostics
     return ((support > 3) & (count * np.where(purity > 0.9, 3, 1) > 14)).all(axis=0)
 
 
-def ranked(summits: Summits) -> tuple[Summits, Mask, Index]:
+def ranked(solutions: Solutions) -> tuple[Solutions, Mask, Index]:
     """Sorted by sample, sound before unsound, best first; with soundness and each one's leader."""
-    good = sound(summits)
-    order = np.lexsort((-summits.value, ~good, summits.owner))
-    result = summits.take(order)
+    good = sound(solutions)
+    order = np.lexsort((-solutions.value, ~good, solutions.owner))
+    result = solutions.take(order)
     return result, good[order], np.searchsorted(result.owner, result.owner)
 
 
-def leaders(summits: Summits) -> Summits:
+def leaders(solutions: Solutions) -> Solutions:
     """The best climb of each sample, a sound one if there is any."""
-    if (summits.owner[1:] > summits.owner[:-1]).all():
-        return summits
-    result, _, leader = ranked(summits)
+    if (solutions.owner[1:] > solutions.owner[:-1]).all():
+        return solutions
+    result, _, leader = ranked(solutions)
     return result.take(leader == np.arange(leader.size))

@@ -9,8 +9,10 @@ from functools import cache, cached_property
 import numpy as np
 
 from sojourn.laws.family import Array
-from sojourn.optimize.likelihood import Structure, gather, row_values
-from sojourn.optimize.table import COUNT, ENDED, Index, Table, Y, position
+from sojourn.optimize.likelihood import gather, row_values
+from sojourn.optimize.newton import Index
+from sojourn.optimize.parameters import Structure
+from sojourn.optimize.table import COUNT, ENDED, Table, Y, position
 
 # The lengths of the runs of rows in which a fit is checked.
 _RUNS = (2, 3, 5, 8, 13, 21, 34, 55, 89, 144, 233)

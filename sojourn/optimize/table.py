@@ -9,12 +9,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sojourn.laws.family import Array
 from sojourn.samples.sample import Sample
-
-Index = NDArray[np.intp]
 
 # The fields of a row. A row with HIGH = ∞ is a survival term at Y: a running visit, or, with a
 # negative COUNT, the truncation of a late entry. Any other row stands for (LOW, HIGH]. Its term is
@@ -168,7 +165,7 @@ def _paired(data: Array, bins: int) -> Array:
 class Table:
     """Samples stacked as (field, sample, row), the shorter ones padded with rows of no count.
 
-    `limits` holds, for each sample, the least and the greatest log weight, location and log spread.
+    `bounds` holds, for each sample, the least and the greatest log weight, location and log spread.
     """
 
     def __init__(self, samples: Sequence[Rows]) -> None:
@@ -186,7 +183,7 @@ class Table:
         self.net = self.data[COUNT].sum(axis=1)
         self.ended = self.data[ENDED].sum(axis=1)
         self.sd, self.finest = np.array([(rows.sd, rows.finest) for rows in samples]).T
-        self.limits = np.empty((2, 3, 1, len(samples)))
-        self.limits[:, 0] = [[[-25.0]], [[5.0]]]
-        self.limits[0, 1], self.limits[1, 1] = self.data[Y, :, 0] - 30, self.data[Y, :, -1] + 30
-        self.limits[0, 2], self.limits[1, 2] = np.log(LEAST_SPREAD), 4.0
+        self.bounds = np.empty((2, 3, 1, len(samples)))
+        self.bounds[:, 0] = [[[-25.0]], [[5.0]]]
+        self.bounds[0, 1], self.bounds[1, 1] = self.data[Y, :, 0] - 30, self.data[Y, :, -1] + 30
+        self.bounds[0, 2], self.bounds[1, 2] = np.log(LEAST_SPREAD), 4.0

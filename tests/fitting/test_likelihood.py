@@ -8,8 +8,9 @@ import sojourn
 from sojourn import Mixture, law
 from sojourn.fitting import Options, Sample
 from sojourn.fitting.models import law_of, model_of
+from sojourn.optimize.climb import climb
 from sojourn.optimize.likelihood import log_likelihood
-from sojourn.optimize.newton import climb, normalised
+from sojourn.optimize.parameters import normalised
 from sojourn.optimize.table import Rows, Table
 
 LAWS = {
@@ -90,7 +91,7 @@ def test_the_likelihood_never_falls_along_a_climb(two_groups):
     with np.errstate(all="ignore"):
         table = Table([Rows.of(Sample.of(two_groups), None)])
         values = [
-            climb(log_likelihood, structure, start, table, np.array([0]), steps=n).value[0]
+            climb(log_likelihood, structure, start, table, np.array([0]), max_steps=n).value[0]
             for n in range(25)
         ]
     assert np.all(np.diff(values) >= 0)

@@ -9,7 +9,7 @@ from scipy import stats
 
 import sojourn
 from sojourn.fitting import Sample
-from sojourn.fitting.candidates import Candidate, Judge
+from sojourn.fitting.candidates import Candidate, Scorer
 from sojourn.inference.replicates import simulated
 
 ONE_WEIBULL = {"family": "weibull", "components": 1}
@@ -124,4 +124,4 @@ def test_a_family_cannot_win_by_aic_alone_with_more_components(gain, winner, rng
     fit = sojourn.fit(rng.gamma(3, 1, 1000), family="gamma", components=1)
     three = sojourn.Mixture([1 / 3] * 3, [sojourn.law("weibull", shape=2, scale=3)] * 3)
     tried = [*fit.tried, Candidate("weibull", 3, 0, three, fit.loglik + gain, True)]
-    assert tried[Judge(fit.sample, fit.options).choose(tried)].family == winner
+    assert tried[Scorer(fit.sample, fit.options).choose(tried)].family == winner

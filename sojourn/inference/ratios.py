@@ -12,7 +12,7 @@ from sojourn.laws.family import Array
 FEWEST_BLOCKS = 5
 # Blocks drawn at a time, which bounds the memory.
 _DRAWS_AT_ONCE = 500_000
-# With more blocks than this the bootstrap gains nothing, so neighbours are added up.
+# With more blocks than this the bootstrap gains nothing, so they are added up in groups.
 _MOST_BLOCKS = 1000
 
 
@@ -28,8 +28,9 @@ def ratio_interval(
 ) -> tuple[float, float]:
     """Limits for Σ top / Σ bottom, given each block's part of both, by the bootstrap-t.
 
-    It works on the logarithm, so the limits are positive and follow the skew that a few long
-    stops give. They are NaN if under `FEWEST_BLOCKS` blocks add to either total.
+    They are symmetric in the logarithm, which follows the skew that a few long stops give and
+    covers better than equal tails do. They are NaN if under `FEWEST_BLOCKS` blocks add to either
+    total.
     """
     if min(np.count_nonzero(top > 0), np.count_nonzero(bottom > 0)) < FEWEST_BLOCKS:
         return math.nan, math.nan
@@ -42,9 +43,9 @@ def ratio_interval(
         drawn = generator.integers(size, size=(min(step, n_boot - done), size))
         again, its_error = _log_ratio(top[drawn], bottom[drawn])
         pivots.append((again - centre) / np.maximum(its_error, 1e-9 * error + 1e-300))
-    least, most = np.quantile(np.concatenate(pivots), [(1 - level) / 2, (1 + level) / 2])
+    reach = error * np.quantile(np.abs(np.concatenate(pivots)), level)
     with np.errstate(over="ignore"):
-        low, high = np.exp(centre - error * np.array([max(most, 0.0), min(least, 0.0)]))
+        low, high = np.exp([centre - reach, centre + reach])
     return float(low), float(high)
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from sojourn.errors import InputError
 from sojourn.modelfile import Model, read_model
 
-__all__ = ["NAMES", "PATROL_READY", "Model", "load", "patrol_log", "read_model"]
+__all__ = ["NAMES", "PATROL_READY", "Model", "depot_log", "load", "patrol_log", "read_model"]
 
 _FOLDER = Path(__file__).parent
 
@@ -34,3 +34,16 @@ def patrol_log() -> Path:
     sojourn simulate patrol_eight_state --units 5 --horizon 180d --start standby --origin 2024-01-01
     """
     return _FOLDER / "patrol_simulated.csv"
+
+
+def depot_log() -> Path:
+    """The path of a CSV log of 24 vans over a year. It is simulated, not real data.
+
+    A van is "running", in "repair" or in "service"; the columns `fault` and `crew` describe the
+    stops. Gearbox repairs make a second peak, crew B takes half as long again as crew A, vans
+    have troubled spells, and van V07 stops far more often than the rest.
+
+    >>> sojourn.read_log(sojourn.examples.depot_log()).states
+    ['repair', 'running', 'service']
+    """
+    return _FOLDER / "depot_simulated.csv"

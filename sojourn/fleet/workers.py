@@ -1,14 +1,15 @@
 """Batches run through joblib, so that an error or a dead worker costs only the item at fault."""
 
-import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import delayed
 from threadpoolctl import ThreadpoolController
+
+from sojourn.study.processes import as_finished
 
 # A worker can die for reasons of its own, so an item is blamed only if it kills so many alone.
 _TRIES_ALONE = 2
@@ -64,28 +65,12 @@ def _results(
 ) -> Generator[tuple[int, dict[Any, Any]], None, None]:
     """Each task's place and results as it finishes. `sent` collects the places handed out."""
 
-    def calls(places: list[int]) -> Iterator[Any]:
-        for place in places:
+    def calls() -> Iterator[Any]:
+        for place, task in tasks.items():
             sent.add(place)
-            yield delayed(_in_worker)(place, tasks[place])
+            yield delayed(_in_worker)(place, task)
 
-    places = list(tasks)
-    try:
-        parallel = Parallel(n_jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-    except ValueError:  # The multiprocessing backend gives its results only at the end.
-        wave = 2 * effective_n_jobs(n_jobs)
-        for first in range(0, len(places), wave):
-            yield from Parallel(n_jobs)(calls(places[first : first + wave]))
-        return
-    finished = parallel(calls(places))
-    try:
-        for result in finished:  # noqa: UP028 (`yield from` would close it outside the filter)
-            yield result
-    finally:
-        with warnings.catch_warnings():
-            # Stopped early, joblib advises on the tasks that it cancelled.
-            warnings.filterwarnings("ignore", r"\d+ tasks ", UserWarning)
-            finished.close()
+    return as_finished(calls(), n_jobs, ordered=False, batch_size=1, max_nbytes=None)
 
 
 def _alone(task: Task, n_jobs: int | None) -> Iterator[dict[Any, Any]]:

@@ -9,25 +9,34 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn.errors import InputError
+from sojourn.laws import areas
 from sojourn.laws.families import POINT
 from sojourn.laws.family import Array, Family
 from sojourn.laws.registry import find_family
+from sojourn.units import in_unit
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 
 
-def _apply(method: Callable[[Array], Array], t: ArrayLike, *, exp: bool = False) -> Any:
+def _apply(
+    method: Callable[[Array], Array], t: ArrayLike, unit: str | None, *, exp: bool = False
+) -> Any:
     """Call a method on an array, and give a scalar for a scalar.
 
     Logs of zero and overflow to infinity are the right answers at the ends of the range.
     """
     with np.errstate(all="ignore"):
-        value = method(np.asarray(t, dtype=float))
+        value = method(np.asarray(in_unit(t, unit, "the argument"), dtype=float))
         return np.asarray(np.exp(value) if exp else value)[()]
 
 
 class Law(ABC):
-    """A law of durations. Its functions take a number or an array and return the same shape."""
+    """A law of durations. Its functions take a number or an array and return the same shape.
+
+    They also take timedeltas if `time_unit` is known, as it is for the law of a fit that has one.
+    """
+
+    time_unit: str | None = None
 
     @abstractmethod
     def _logpdf(self, t: Array) -> Array: ...
@@ -60,35 +69,55 @@ class Law(ABC):
 
     def logpdf(self, t: ArrayLike) -> Any:
         """The log of `pdf`."""
-        return _apply(self._logpdf, t)
+        return _apply(self._logpdf, t, self.time_unit)
 
     def pdf(self, t: ArrayLike) -> Any:
         """The density of the continuous part. Point masses are in `atoms`."""
-        return _apply(self._logpdf, t, exp=True)
+        return _apply(self._logpdf, t, self.time_unit, exp=True)
 
     def logcdf(self, t: ArrayLike) -> Any:
         """The log of `cdf`."""
-        return _apply(self._logcdf, t)
+        return _apply(self._logcdf, t, self.time_unit)
 
     def cdf(self, t: ArrayLike) -> Any:
         """P(T ≤ t)."""
-        return _apply(self._logcdf, t, exp=True)
+        return _apply(self._logcdf, t, self.time_unit, exp=True)
 
     def logsf(self, t: ArrayLike) -> Any:
         """The log of `sf`."""
-        return _apply(self._logsf, t)
+        return _apply(self._logsf, t, self.time_unit)
 
     def sf(self, t: ArrayLike) -> Any:
         """P(T > t)."""
-        return _apply(self._logsf, t, exp=True)
+        return _apply(self._logsf, t, self.time_unit, exp=True)
 
     def hazard(self, t: ArrayLike) -> Any:
         """pdf / sf, also where both underflow."""
-        return _apply(self._log_hazard, t, exp=True)
+        return _apply(self._log_hazard, t, self.time_unit, exp=True)
 
     def ppf(self, q: ArrayLike) -> Any:
         """The least t with cdf(t) ≥ q; NaN for q outside [0, 1]."""
-        return _apply(lambda p: self._ppf(np.where((p >= 0) & (p <= 1), p, np.nan)), q)
+        return _apply(lambda p: self._ppf(np.where((p >= 0) & (p <= 1), p, np.nan)), q, None)
+
+    def mean_residual(self, age: ArrayLike) -> Any:
+        """The mean remaining life E[T − age | T > age], in the unit of the times.
+
+        It is infinite where the mean is, and NaN at an age that no visit outlasts.
+
+        >>> float(law("gamma", shape=2, scale=10).mean_residual(10).round(6))
+        15.0
+        """
+
+        def remaining(ages: Array) -> Array:
+            if (ages < 0).any():
+                raise InputError(f"age is {ages.min():g}; it must be at least 0")
+            return areas.mean_residual(self, ages)
+
+        return _apply(remaining, age, self.time_unit)
+
+    def _knots(self) -> Array:
+        """Times between which the law is smooth and changes little, for integrals."""
+        return self._ppf(areas.LEVELS)
 
     def median(self) -> float:
         """The duration that half of the visits exceed."""
@@ -168,8 +197,11 @@ class Component(Law):
 def law(family: str | Family, /, **params: float) -> Component:
     """A law by family and parameters, such as `law("weibull", shape=2, scale=10)`.
 
-    weibull, gamma: shape, scale. lognormal: mu, sigma. exponential: scale. normal: mean, sd.
-    point: value.
+    weibull, gamma, loglogistic: shape, scale. lognormal: mu, sigma. exponential: scale.
+    normal: mean, sd. invgauss: mean, shape. gengamma: mu, sigma, Q. point: value.
+
+    >>> law("gamma", shape=2, scale=10).mean()
+    20.0
     """
     found = find_family(family)
     if set(params) != set(found.parameters):

@@ -10,37 +10,43 @@ from scipy import special
 from sojourn.laws import incomplete_gamma
 from sojourn.laws.family import Array, Family
 
-_LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
+LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 _GUMBEL_SD = math.pi / math.sqrt(6)
 
 # Scores stop growing at exp(25): the density is nil long before, and their squares stay finite.
 _REACH = 25.0
 
 
-def _scipy(name: str, *args: Any, **kwargs: Any) -> Any:
+def scipy_law(name: str, *args: Any, **kwargs: Any) -> Any:
+    """A frozen SciPy distribution. Its package is slow to import, and seldom needed."""
     from scipy import stats
 
     return getattr(stats, name)(*args, **kwargs)
 
 
-class _DeclaredOnLogAxis(Family):
+def less_time_passed(partial_mean: Array, passed: Array) -> Array:
+    """ln(E[T; T > t] − t S(t)) from the two logs, which cancel only where both are nil."""
+    return partial_mean + np.log(np.fmax(-np.expm1(passed - partial_mean), 1e-16))
+
+
+class DeclaredOnLogAxis(Family):
     """A family whose law of t follows from its law of u = ln t − location."""
 
     @abstractmethod
     def power_at_zero(self, spread: float) -> float:
         """The power a for which the cdf starts like t^a."""
 
-    def _on_axis(self, t: Array, params: tuple[float, ...]) -> tuple[Array, Any]:
+    def _on_axis(self, t: Array, params: tuple[float, ...]) -> tuple[Any, ...]:
         location, spread = self.to_log(*params)
-        return np.log(np.maximum(t, 0.0)) - location, spread
+        return np.log(np.maximum(t, 0.0)) - location, spread, *params[2:]
 
     def logpdf(self, t: Array, *params: float) -> Array:
         location, spread = self.to_log(*params)
         log_t = np.log(t)
-        value = self.density(log_t - location, spread) - log_t
+        value = self.density(log_t - location, spread, *params[2:]) - log_t
         if np.isfinite(log_t).all():
             return value
-        power = self.power_at_zero(spread)
+        power = self.power_at_zero(spread, *params[2:])
         at_zero = -location if power == 1 else math.copysign(math.inf, 1 - power)
         return np.where(t == 0, at_zero, np.where((t < 0) | (t == np.inf), -np.inf, value))
 
@@ -51,7 +57,7 @@ class _DeclaredOnLogAxis(Family):
         return self.above(*self._on_axis(t, params))
 
 
-class Weibull(_DeclaredOnLogAxis):
+class Weibull(DeclaredOnLogAxis):
     """S(t) = exp(−(t / scale)^shape)."""
 
     name = "weibull"
@@ -60,7 +66,7 @@ class Weibull(_DeclaredOnLogAxis):
 
     def distribution(self, *params: Any) -> Any:
         location, spread = self.to_log(*params)
-        return _scipy("weibull_min", 1 / spread, scale=np.exp(location))
+        return scipy_law("weibull_min", 1 / spread, scale=np.exp(location))
 
     def from_log(self, location: Any, spread: Any) -> tuple[Any, ...]:
         return 1 / spread, np.exp(location)
@@ -101,6 +107,12 @@ class Weibull(_DeclaredOnLogAxis):
     def above(self, u: Array, spread: Array) -> Array:
         return -np.exp(u / spread)
 
+    def integrated_tail(self, u: Array, spread: Array) -> Array:
+        z, log_mean = u / spread, special.gammaln(1 + spread)
+        tail = incomplete_gamma.log_upper(spread, z - np.log(spread))
+        # Where exp(z) is nil S is 1, and the incomplete gamma function would lose the time passed.
+        return log_mean + np.where(z < -40, np.log1p(-np.exp(u - log_mean)), tail)
+
     def score(self, u: Array, spread: Array, out: Array) -> None:
         value, m, s, mm, ms, ss = out
         z = np.minimum(np.multiply(u, 1 / spread, out=u), _REACH, out=u)
@@ -139,7 +151,7 @@ class Exponential(Weibull):
         return mean + np.minimum(sd**2 / 2, np.euler_gamma), np.ones_like(sd)
 
 
-class LogNormal(_DeclaredOnLogAxis):
+class LogNormal(DeclaredOnLogAxis):
     """ln t is normal with mean mu and standard deviation sigma."""
 
     name = "lognormal"
@@ -148,7 +160,7 @@ class LogNormal(_DeclaredOnLogAxis):
     location_scale = True
 
     def distribution(self, *params: Any) -> Any:
-        return _scipy("lognorm", params[1], scale=np.exp(params[0]))
+        return scipy_law("lognorm", params[1], scale=np.exp(params[0]))
 
     def from_log(self, location: Any, spread: Any) -> tuple[Any, ...]:
         return location, spread
@@ -169,7 +181,7 @@ class LogNormal(_DeclaredOnLogAxis):
         return self.mean(*params) ** 2 * np.expm1(params[1] ** 2)
 
     def density(self, u: Array, spread: Array) -> Array:
-        return -0.5 * (u / spread) ** 2 - (np.log(spread) + _LOG_ROOT_2PI)
+        return -0.5 * (u / spread) ** 2 - (np.log(spread) + LOG_ROOT_2PI)
 
     def below(self, u: Array, spread: Array) -> Array:
         return special.log_ndtr(u / spread)
@@ -177,25 +189,29 @@ class LogNormal(_DeclaredOnLogAxis):
     def above(self, u: Array, spread: Array) -> Array:
         return special.log_ndtr(-u / spread)
 
+    def integrated_tail(self, u: Array, spread: Array) -> Array:
+        partial_mean = spread**2 / 2 + special.log_ndtr(spread - u / spread)
+        return less_time_passed(partial_mean, u + self.above(u, spread))
+
     def score(self, u: Array, spread: Array, out: Array) -> None:
         value, m, s, mm, ms, ss = out
         np.square(np.multiply(u, 1 / spread, out=m), out=s)
         np.multiply(s, -0.5, out=value)
-        value -= np.log(spread) + _LOG_ROOT_2PI
+        value -= np.log(spread) + LOG_ROOT_2PI
         mm.fill(-1.0)
         np.multiply(m, -2.0, out=ms)
         np.multiply(s, -2.0, out=ss)
         s -= 1
 
 
-class Gamma(_DeclaredOnLogAxis):
+class Gamma(DeclaredOnLogAxis):
     """f(t) ∝ t^(shape − 1) exp(−t / scale). The location is ln(mean), the spread shape^(−1/2)."""
 
     name = "gamma"
     parameters = ("shape", "scale")
 
     def distribution(self, *params: Any) -> Any:
-        return _scipy("gamma", params[0], scale=params[1])
+        return scipy_law("gamma", params[0], scale=params[1])
 
     def from_log(self, location: Any, spread: Any) -> tuple[Any, ...]:
         return spread**-2, np.exp(location) * spread**2
@@ -227,6 +243,11 @@ class Gamma(_DeclaredOnLogAxis):
 
     def above(self, u: Array, spread: Array) -> Array:
         return incomplete_gamma.log_upper(spread**-2, u)
+
+    def integrated_tail(self, u: Array, spread: Array) -> Array:
+        above = self.above(u, spread)
+        partial_mean = np.logaddexp(above, self.density(u, spread) + 2 * np.log(spread))
+        return less_time_passed(partial_mean, u + above)
 
     def score(self, u: Array, spread: Array, out: Array) -> None:
         value, m, s, mm, ms, ss = out
@@ -264,7 +285,7 @@ class Normal(Family):
     parameters = ("mean", "sd")
 
     def distribution(self, *params: Any) -> Any:
-        return _scipy("norm", *params)
+        return scipy_law("norm", *params)
 
     def from_log(self, location: Any, spread: Any) -> tuple[Any, ...]:
         return np.exp(location), np.exp(location) * spread
@@ -273,7 +294,7 @@ class Normal(Family):
         return np.log(params[0]), params[1] / params[0]
 
     def logpdf(self, t: Array, *params: float) -> Array:
-        return -0.5 * ((t - params[0]) / params[1]) ** 2 - math.log(params[1]) - _LOG_ROOT_2PI
+        return -0.5 * ((t - params[0]) / params[1]) ** 2 - math.log(params[1]) - LOG_ROOT_2PI
 
     def logcdf(self, t: Array, *params: float) -> Array:
         return special.log_ndtr((t - params[0]) / params[1])
@@ -297,10 +318,14 @@ class Normal(Family):
     def above(self, u: Array, spread: Array) -> Array:
         return special.log_ndtr(-np.expm1(u) / spread)
 
+    def integrated_tail(self, u: Array, spread: Array) -> Array:
+        above, bell = self.above(u, spread), -0.5 * (np.expm1(u) / spread) ** 2 - LOG_ROOT_2PI
+        return less_time_passed(np.logaddexp(above, bell + np.log(spread)), u + above)
+
     def score(self, u: Array, spread: Array, out: Array) -> None:
         ratio = np.exp(np.minimum(u, _REACH, out=u))
         z = (ratio - 1) / spread
-        out[0] = u - 0.5 * z**2 - (np.log(spread) + _LOG_ROOT_2PI)
+        out[0] = u - 0.5 * z**2 - (np.log(spread) + LOG_ROOT_2PI)
         out[1] = z * ratio - spread
         out[2] = z**2 - 1
         out[3] = -ratio * (2 * ratio - 1)
@@ -322,7 +347,7 @@ class Point(Family):
     free = (False, False)
 
     def distribution(self, *params: Any) -> Any:
-        return _scipy("rv_discrete", values=([params[0]], [1.0]))()
+        return scipy_law("rv_discrete", values=([params[0]], [1.0]))()
 
     def from_log(self, location: Any, spread: Any) -> tuple[Any, ...]:
         return (np.exp(location),)

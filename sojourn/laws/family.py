@@ -10,6 +10,10 @@ Array = NDArray[np.float64]
 
 # Central differences with this step balance truncation (1e-6) against rounding (1e-10).
 STEP = 1e-3
+# Distances from a point, in spreads and evenly spaced in their logs. On them the trapezoid rule
+# integrates a tail to about seven digits.
+_LOG_GAP = 0.25
+_DISTANCES = np.exp(np.arange(-17.0, 6.6, _LOG_GAP))
 
 
 class Family(ABC):
@@ -29,6 +33,8 @@ class Family(ABC):
     free: ClassVar[tuple[bool, bool]] = (True, True)
     #: Whether (ln t − location) / spread has one law, which gives tail derivatives in closed form.
     location_scale: ClassVar[bool] = False
+    #: How many shapes follow the first two parameters. They are passed on after the spread.
+    n_shapes: ClassVar[int] = 0
 
     @abstractmethod
     def distribution(self, *params: Any) -> Any:
@@ -43,7 +49,9 @@ class Family(ABC):
         """The location and the spread at these parameters: the inverse of `from_log`."""
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Family) and self.name == other.name
+        # A family of the user's may bear the name of a built-in one, and differ from it.
+        same_home = type(self).__module__ == type(other).__module__
+        return isinstance(other, Family) and self.name == other.name and same_home
 
     def __hash__(self) -> int:
         return hash(self.name)
@@ -91,6 +99,21 @@ class Family(ABC):
     def above(self, u: Array, spread: Array) -> Array:
         """The log of P(U > u)."""
         return self.distribution(*self.from_log(0.0, spread)).logsf(np.exp(u))
+
+    def integrated_tail(self, u: Array, spread: Array) -> Array:
+        """The log of ∫ S(t) dt from t = exp(u) on, at location 0. At u = −∞ it is ln(mean)."""
+        u, spread = (np.asarray(part)[..., None] for part in np.broadcast_arrays(u, spread))
+        distance = spread * _DISTANCES
+
+        def integral(tail: Any, edge: Array, side: int) -> Array:
+            v = edge + side * distance
+            heights = np.fmax(v + tail(v, spread), -1e11) + np.log(_LOG_GAP * distance)
+            return np.logaddexp.reduce(heights, axis=-1)
+
+        # Below the location S is 1 − F, so that each integrand falls away from where it starts.
+        beyond, low = integral(self.above, np.maximum(u, 0.0), 1), np.minimum(u, 0.0)
+        ended = np.exp(integral(self.below, 0 * spread, -1)) - np.exp(integral(self.below, low, -1))
+        return np.logaddexp(beyond, np.log(np.maximum(-np.expm1(low[..., 0]) - ended, 0.0)))
 
     def score(self, u: Array, spread: Array, out: Array) -> None:
         """Write the log density of u and its derivatives into the six slices of `out`.

@@ -10,6 +10,8 @@ from scipy import special
 from sojourn.laws.family import Array
 
 _UNDERFLOW = 1e-280
+# Above this a chance has lost the digits of its complement, which its logarithm consists of.
+_NEARLY_ONE = 1 - 1e-4
 
 
 def log_peak(shape: Array) -> Array:
@@ -44,6 +46,9 @@ def log_upper(shape: Array, u: Array) -> Array:
     x = shape * np.exp(u)
     chance = special.gammaincc(shape, x)
     result = np.asarray(np.log(chance))
+    if (near := (chance > _NEARLY_ONE) & np.isfinite(u)).any():
+        lower = log_lower(*(part[near] for part in np.broadcast_arrays(shape, u)))
+        result[near] = np.log1p(-np.exp(lower))
     far = (chance < _UNDERFLOW) & np.isfinite(x)
     if far.any():
         shape, u, x = (part[far] for part in np.broadcast_arrays(shape, u, x))

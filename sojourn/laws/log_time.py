@@ -74,6 +74,10 @@ class LogTimeMixture(Mixture):
         return self.of_log.mean()
 
     @property
+    def label(self) -> str:
+        return f"{super().label} of ln t"
+
+    @property
     def shares(self) -> Array:
         kept = self.weights * [component.cdf(self._top) for component in self.components]
         return kept / kept.sum()
@@ -123,6 +127,9 @@ class LogTimeMixture(Mixture):
         if over.any():
             times[over] = self._ppf(rng.random(np.count_nonzero(over)))
         return times
+
+    def _knots(self) -> Array:
+        return np.append(self.log_unit * np.exp(self.of_log._knots()), self.cutoff)
 
     def _moment(self, order: int) -> float:
         with np.errstate(all="ignore"):

@@ -1,17 +1,26 @@
 """A weighted sum of laws, evaluated in log space."""
 
-from collections.abc import Callable, Iterable
+from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn.errors import InputError
+from sojourn.laws import bisection
 from sojourn.laws.base import Component, Law
 from sojourn.laws.family import Array
 
 # Weights printed to four decimals can miss one by this much.
 _ROUNDING = 1e-3
+_SPELLING = {
+    "weibull": "Weibull",
+    "lognormal": "log-normal",
+    "loglogistic": "log-logistic",
+    "invgauss": "inverse Gaussian",
+    "gengamma": "generalised gamma",
+}
 
 
 def log_sum(terms: Array) -> Array:
@@ -21,27 +30,24 @@ def log_sum(terms: Array) -> Array:
     return shift + np.log(np.exp(terms - shift).sum(axis=0))
 
 
-def _least_true(holds: Callable[[Array], Any], low: Array, high: Array) -> Array:
-    """The least float in [low, high] at which a rising condition holds.
+class Mixture(Law):
+    """The law Σ weights[k] · components[k]. The weights sum to one.
 
-    Bisecting the bit patterns takes 64 steps at any scale and lands exactly on a jump.
+    Make the components with `sojourn.law`. Times are in the unit of their parameters.
+
+    Examples
+    --------
+    >>> import sojourn
+    >>> quick, slow = sojourn.law("exponential", scale=1), sojourn.law("exponential", scale=11)
+    >>> round(sojourn.Mixture([0.5, 0.5], [quick, slow]).mean(), 6)
+    6.0
     """
 
-    def in_order(bits: Any) -> Any:
-        return np.where(bits < 0, np.iinfo(np.int64).min - bits, bits)
-
-    below = in_order(np.asarray(low).view(np.int64)) - 1
-    above = in_order(np.asarray(high).view(np.int64))
-    while np.any(below + 1 < above):
-        middle = (below >> 1) + (above >> 1) + ((below | above) & 1)
-        found = holds(in_order(middle).view(np.float64))
-        below, above = np.where(found, below, middle), np.where(found, middle, above)
-        below = np.minimum(below, above - 1)
-    return in_order(above).view(np.float64)
-
-
-class Mixture(Law):
-    """The law Σ weights[k] · components[k]. The weights sum to one."""
+    #: The share that never ends, the time before which none ends, and the names of any recorded
+    #: causes. The laws of `sojourn.laws.lifetimes` set them.
+    cure: float = 0.0
+    shift: float = 0.0
+    causes: tuple[str, ...] = ()
 
     def __init__(self, weights: ArrayLike, components: Iterable[Component]) -> None:
         self.components = tuple(components)
@@ -60,6 +66,21 @@ class Mixture(Law):
         # Normalised weights stay as they are, so that a saved law reads back equal.
         self.weights = given if abs(total - 1) < 1e-14 else given / total
         self.weights.flags.writeable = False
+
+    @property
+    def label(self) -> str:
+        """A short name, such as "3 log-normal" or "point + gamma"."""
+        names = sorted((part.family for part in self.components), key=lambda name: name != "point")
+        return " + ".join(
+            ("" if n == 1 else f"{n} ")
+            + ("points" if name == "point" and n > 1 else _SPELLING.get(name, name))
+            for name, n in Counter(names).items()
+        )
+
+    @property
+    def n_parameters(self) -> int:
+        """The free weights, and each component's parameters; a point mass has one, its value."""
+        return sum(1 + len(part.declaration.parameters) for part in self.components) - 1
 
     @property
     def shares(self) -> Array:
@@ -97,14 +118,10 @@ class Mixture(Law):
 
     def _ppf(self, q: Array) -> Array:
         each = np.array([part._ppf(np.nan_to_num(q, nan=0.5)) for _, part in self._present()])
-        # The slack lets a q equal to a sum of weights land on that point mass, not on the next.
-        log_q, log_rest = np.log(q) - 4e-16, np.log1p(-q) + 4e-16
+        return bisection.quantiles(self._logcdf, self._logsf, q, each.min(axis=0), each.max(axis=0))
 
-        def reached(t: Array) -> Any:
-            return np.where(q <= 0.5, self._logcdf(t) >= log_q, self._logsf(t) <= log_rest)
-
-        found = _least_true(reached, each.min(axis=0), each.max(axis=0))
-        return np.where(np.isnan(q), np.nan, np.where(q == 1, each.max(axis=0), found))
+    def _knots(self) -> Array:
+        return np.concatenate([part._knots() for part in self.components])
 
     def _draw(self, size: Any, rng: np.random.Generator) -> Array:
         source = np.searchsorted(np.cumsum(self.weights)[:-1], rng.random(size), side="right")

@@ -5,16 +5,21 @@ import re
 from sojourn.errors import InputError
 from sojourn.laws.families import BUILT_IN
 from sojourn.laws.family import Family
+from sojourn.laws.more_families import MORE
 
-_FAMILIES: dict[str, Family] = {family.name: family for family in BUILT_IN}
+_FAMILIES: dict[str, Family] = {family.name: family for family in BUILT_IN + MORE}
 
 
 def register_family(family: Family | type[Family]) -> Family:
-    """Make a family of your own known by its name, to `fit`, `law` and saved studies."""
+    """Make a family of your own known by its name, to `fit`, `law` and saved studies.
+
+    Give a subclass of `sojourn.Family` or an instance; the instance is returned. One named
+    "loglogistic", "invgauss" or "gengamma" takes the place of ours. The other names are reserved.
+    """
     instance = family() if isinstance(family, type) else family
     if not isinstance(instance, Family):
         raise InputError(f"{family!r} is not a subclass of sojourn.Family")
-    if instance in BUILT_IN or instance.name == "mixed":
+    if instance.name in ("mixed", *(reserved.name for reserved in BUILT_IN)):
         raise InputError(f"the name {instance.name!r} is built in; give the family another")
     _FAMILIES[instance.name] = instance
     return instance

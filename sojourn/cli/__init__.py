@@ -46,3 +46,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except (sojourn.InputError, OSError) as error:
         print("error:", *str(error).splitlines(), file=sys.stderr)
         sys.exit(2)
+    except KeyboardInterrupt:  # Typer answers it in the same way once a command has begun.
+        sys.exit(130)

@@ -1,6 +1,7 @@
 """Independent fits run through joblib, with their progress reported."""
 
 from collections.abc import Callable
+from contextlib import closing
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -20,16 +21,15 @@ def run_all(
     work: Callable[..., Result], tasks: list[tuple], n_jobs: int | None, progress: Progress | None
 ) -> list[Result]:
     """`work(*task)` for each task, in order."""
-    from joblib import Parallel, delayed
+    from joblib import delayed
 
-    try:
-        parallel = Parallel(n_jobs, return_as="generator")
-    except ValueError:  # The multiprocessing backend gives its results only at the end.
-        parallel = Parallel(n_jobs)
+    from sojourn.study.processes import as_finished
+
     report = progress or (lambda done, total: None)
     report(0, len(tasks))
     results = []
-    for result in parallel(delayed(work)(*task) for task in tasks):
-        results.append(result)
-        report(len(results), len(tasks))
+    with closing(as_finished((delayed(work)(*task) for task in tasks), n_jobs)) as finished:
+        for result in finished:
+            results.append(result)
+            report(len(results), len(tasks))
     return results

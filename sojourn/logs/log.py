@@ -1,18 +1,51 @@
 """The result of reading a log: one table of visits."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from html import escape
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sojourn.errors import InputError
 from sojourn.notes import counted, listed
-from sojourn.units import readable, unit_name
+from sojourn.units import readable, seconds_in, unit_name
 
 VISIT_COLUMNS = ("unit", "state", "next_state", "start", "duration", "censored", "ended", "elapsed")
+# A sum of durations may differ from the length of its window by this share without any gap.
+_ROUNDING = 1e-9
+
+
+def _coverage_of(visits: pd.DataFrame, time_unit: str) -> pd.DataFrame:
+    """Each unit's window, taken to run from its first visit to the end of its last."""
+    start, duration, one = visits["start"], visits["duration"].astype(float), 1.0
+    if start.dtype.kind in "Mm":
+        one = pd.Timedelta(seconds=seconds_in(time_unit))
+        end = start + (duration * one).dt.round("us")
+    else:
+        end = start + duration
+    table = pd.DataFrame({"since": start, "until": end, "observed": duration})
+    table = table.groupby(visits["unit"]).agg({"since": "min", "until": "max", "observed": "sum"})
+    rest = (table["until"] - table["since"]) / one - table["observed"]
+    return table.assign(
+        unobserved=rest.where(rest > _ROUNDING * table["observed"], 0.0), contested=0.0
+    )
+
+
+class _Coverage:
+    """A field that is worked out from the visits on first use, unless it was given."""
+
+    def __get__(self, log: "Log | None", owner: Any = None) -> Any:
+        if log is None:
+            return None
+        if vars(log).get("_coverage") is None:
+            vars(log)["_coverage"] = _coverage_of(log.visits, log.time_unit)
+        return vars(log)["_coverage"]
+
+    def __set__(self, log: "Log", table: pd.DataFrame | None) -> None:
+        vars(log)["_coverage"] = table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,12 +71,32 @@ class Log:
         The unit of `duration` and `elapsed`.
     layout
         How the source was understood: its format, its shape and the column taken for each role.
+    coverage
+        One row a unit, in which `observed` and `unobserved` add up to the window:
+
+        - `since`, `until`: the window in which the unit was watched.
+        - `observed`, `unobserved`: the time in a state and in none, in `time_unit`.
+        - `contested`: the part of the observed time that rows of two states claimed.
+    unit_columns
+        The columns of `visits` that came from the roster, and so describe the unit.
+    silent_units
+        The units whose rows stop far too long before the record does. See `silences`.
+
+    Examples
+    --------
+    >>> import pandas as pd, sojourn
+    >>> rows = pd.DataFrame({"state": ["up", "down"], "start": [0, 90], "end": [50, 100]})
+    >>> sojourn.read_log(rows).coverage.loc["all", ["observed", "unobserved"]].tolist()
+    [60.0, 40.0]
     """
 
     visits: pd.DataFrame
     notes: Sequence[str] = ()
     time_unit: str = "h"
     layout: Mapping[str, str] = field(default_factory=dict)
+    coverage: _Coverage = _Coverage()
+    unit_columns: Sequence[str] = ()
+    silent_units: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         visits = self.visits.reset_index(drop=True)
@@ -58,6 +111,8 @@ class Log:
         object.__setattr__(self, "notes", tuple(self.notes))
         object.__setattr__(self, "time_unit", unit_name(self.time_unit))
         object.__setattr__(self, "layout", dict(self.layout))
+        object.__setattr__(self, "unit_columns", tuple(self.unit_columns))
+        object.__setattr__(self, "silent_units", tuple(self.silent_units))
 
     @property
     def states(self) -> list[str]:
@@ -74,6 +129,25 @@ class Log:
     def extra_columns(self) -> list[str]:
         """The user's other columns, which travel with the visits."""
         return [name for name in self.visits.columns if name not in VISIT_COLUMNS]
+
+    def silences(self) -> pd.DataFrame:
+        """By silent unit, the `state`, `start` and `duration` of its last visit.
+
+        The index of the table is the unit. Under `until="last"` this time is outside the window.
+        """
+        last = self.visits[self.visits["unit"].isin(self.silent_units)].groupby("unit").tail(1)
+        return last.set_index("unit")[["state", "start", "duration"]]
+
+    def of_units(self, units: Iterable[str]) -> "Log":
+        """The log of some of the units, with their coverage and without the notes."""
+        units = set(units)
+        return replace(
+            self,
+            visits=self.visits[self.visits["unit"].isin(units)],
+            notes=(),
+            coverage=self.coverage[self.coverage.index.isin(units)],
+            silent_units=[name for name in self.silent_units if name in units],
+        )
 
     def _codes(self) -> tuple[pd.Index, np.ndarray, np.ndarray]:
         states = pd.Index(self.states)

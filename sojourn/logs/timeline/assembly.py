@@ -2,24 +2,36 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sojourn.errors import InputError
-from sojourn.logs import doubts
-from sojourn.logs.formats.tables import Spelling, Table, read_table
-from sojourn.logs.log import VISIT_COLUMNS, Log
-from sojourn.logs.roles import Roles, is_saved_visits
-from sojourn.logs.timeline import ordering, overlaps
-from sojourn.logs.timeline import visits as timeline
+from sojourn.logs.formats.tables import Table
+from sojourn.logs.ledger import Ledger
+from sojourn.logs.log import Log
+from sojourn.logs.roles import Roles
+from sojourn.logs.timeline import gaps, ordering, overlaps, polling
+from sojourn.logs.timeline.frame import visits_frame, with_columns
+from sojourn.logs.timeline.roster import Roster, read_roster
+from sojourn.logs.timeline.silence import find_silent, note_silent
 from sojourn.logs.timeline.spells import Spells
+from sojourn.logs.timeline.stakes import Stakes
+from sojourn.logs.timeline.visits import merge_repeats
+from sojourn.logs.timeline.windows import (
+    Windows,
+    apply_windows,
+    check_roster,
+    coverage_table,
+    find_windows,
+    note_strays,
+)
 from sojourn.logs.values.clocks import Clock, Timing
 from sojourn.logs.values.labels import States
-from sojourn.logs.values.quantities import read_lengths, typed
-from sojourn.notes import counted, option, quoted
+from sojourn.notes import option
+from sojourn.units import length_in
 
 
 @dataclass(frozen=True)
@@ -31,7 +43,7 @@ class Rules:
     between: str | None = None
     overlap: str | Sequence[str] = "error"
     tolerance: float | str | dt.timedelta | None = None
-    first_visit: str = "seen"
+    first_visit: str | None = None
     roster: Any = None
     silence: Any = "auto"
 
@@ -47,46 +59,113 @@ def assemble(
     rules: Rules,
     layout: dict[str, str],
 ) -> Log:
-    """The log that these spells make. There is one spell for each row of the table."""
-    if rules.first_visit not in ("seen", "unseen"):
+    """The log that these spells make. Each names its row of the table, which may be a bad one."""
+    if rules.first_visit not in (None, "seen", "unseen"):
         raise InputError(
             f'{option("first_visit")} must be "seen" or "unseen": {rules.first_visit!r}'
         )
-    ledger, outages, unit_codes = table.ledger, rules.between is not None, spells.unit
+    ledger, outages = table.ledger, rules.between is not None
+    has_ends = roles.has_ends
     rank = _ranks(rules.overlap, states)
-    low, high = _window(rules.since, rules.until, clock)
+    longest_pause = _longest_pause(rules.silence, has_ends, clock)
+    roster = None
+    if rules.roster is not None:
+        roster = read_roster(rules.roster, roles.unit, timing, clock, ledger)
+    spells, names = _enrol(spells, units, roster, ledger.bad[spells.row])
+    unit_of_row = np.full(len(table.frame), -1)
+    unit_of_row[spells.row] = spells.unit
 
     if roles.start:
-        has_ends = bool(roles.end or roles.duration)
         spells = _usable(spells, table, has_ends)
-        doubts.note_strays(table, spells, clock)
-        horizon = float(np.fmax(spells.start, spells.end).max()) if high is None else high
+        note_strays(spells, ledger, clock)
+        windows = find_windows(spells, names, rules.since, rules.until, roster, clock)
         seam = _tolerance(rules.tolerance, spells, roles, timing, clock, outages)
         spells = ordering.put_in_order(spells, table, has_ends=has_ends, rank=rank)
+        runs_on = _runs_on(spells, windows, outages)
         spells = ordering.close_ends(
-            spells, ledger, clock, horizon, has_ends=has_ends, outages=outages
+            spells, ledger, clock, windows, has_ends=has_ends, outages=outages
         )
         overlaps.close_seams(spells, seam, ledger, clock)
-        spells = overlaps.settle_overlaps(spells, rank, units, ledger, clock)
-        if outages:
-            spells = timeline.fill_gaps(spells, states.code(rules.between, "between"), low, horizon)
-            _note_filling(spells, table, states.spelling(rules.between), clock.show(horizon), low)
-        timeline.note_gaps(spells, ledger, clock)
     else:
         spells = ordering.chain_durations(spells, table)
-        zero = spells.row[(spells.length == 0) & spells.ended]
-        ledger.note("zero", zero, "of zero duration found and kept")
+        windows = find_windows(spells, names, rules.since, rules.until, roster, clock)
+        runs_on = np.zeros(len(names), dtype=bool)
 
-    visits = timeline.merge_repeats(spells, ledger)
-    if rules.first_visit == "unseen":
-        first = visits.is_first()
+    stakes = Stakes.among(spells, clock, outages=outages and has_ends)
+    if roster:
+        check_roster(roster, spells, windows, ledger, stakes)
+    spells, contested = overlaps.settle_overlaps(spells, rank, windows, ledger, stakes)
+    polls = None if has_ends else polling.find_polling(spells)
+    polling.cut_silences(spells, polls, longest_pause, windows, ledger, stakes)
+    if outages:
+        spells = gaps.fill_gaps(spells, states.code(rules.between, "between"), windows)
+    if not len(spells):
+        raise InputError(f"with no rows, {option('since')} and {option('until')} are needed")
+
+    visits = merge_repeats(spells, ledger)
+    first_visit = rules.first_visit or ("unseen" if polls else None)
+    _mark_first_visits(visits, first_visit, windows, ledger, outages and has_ends)
+    visits = apply_windows(visits, windows, ledger, clock)
+
+    between = states.spelling(rules.between) if outages else None
+    if between:
+        gaps.note_filling(visits, windows, between, ledger, clock)
+    gaps.note_added(visits, windows, between, ledger, clock)
+    gaps.note_gaps(visits, windows, ledger, stakes)
+    if polls:
+        polling.note_step(visits, polls, states.names, ledger, clock)
+    silent = find_silent(visits, runs_on & ~windows.own_end & (polls is None))
+    note_silent(visits, silent, windows, states.names, ledger, clock)
+
+    frame = visits_frame(visits, names, states.names, clock)
+    frame, described = with_columns(frame, visits, table, roles, unit_of_row, roster)
+    return Log(
+        frame,
+        ledger.notes,
+        timing.time_unit,
+        layout | ({"first visit": rules.first_visit} if rules.first_visit else {}),
+        coverage_table(visits, windows, runs_on, contested, clock),
+        described,
+        [names[code] for code in visits.unit[silent]],
+    )
+
+
+def _enrol(
+    spells: Spells, units: list[str], roster: Roster | None, bad: np.ndarray
+) -> tuple[Spells, list[str]]:
+    """The names of all units, with the roster's, and the spells with codes into those names."""
+    if roster is None and not bad.any():
+        return spells, units
+    # A unit whose rows are all left out is not one that never failed.
+    sound = np.unique(spells.unit[~bad & (spells.unit >= 0)])
+    names = sorted({*(units[code] for code in sound), *(roster.names if roster else ())})
+    codes = np.append(pd.Index(names).get_indexer(units), -1).astype(np.int32)
+    return replace(spells, unit=codes[spells.unit]), names
+
+
+def _runs_on(spells: Spells, windows: Windows, outages: bool) -> np.ndarray:
+    """The units whose last visit is taken to run to the horizon, though no row says so."""
+    runs_on = np.zeros(len(windows.names), dtype=bool)
+    last = spells[spells.is_last()]
+    runs_on[last.unit] = np.isnan(last.end) | (outages & last.ended)
+    return runs_on
+
+
+def _mark_first_visits(
+    visits: Spells, first_visit: str | None, windows: Windows, ledger: Ledger, outages: bool
+) -> None:
+    """Apply what is known of the start of each unit's first visit."""
+    first = visits.is_first()
+    if first_visit == "seen":
+        visits.elapsed[first & (visits.row < 0)] = 0
+    elif first_visit == "unseen":
+        if outages:
+            # The row of an outage gives its true start, unless the record opens with it.
+            opening = np.maximum(windows.since[visits.unit], visits.start.min())
+            first &= visits.start == opening
         visits.elapsed[first] = np.nan
-        text = "censored, as begun before the record"
+        text = "taken to have begun before the record did"
         ledger.note("unseen_start", visits.row[first], text, noun="first visit")
-    visits = timeline.apply_window(visits, low, high, ledger, clock)
-    frame = _frame(visits, units, states.names, clock)
-    frame = pd.concat([frame, _extras(table, roles, visits, unit_codes)], axis=1)
-    return Log(frame, ledger.notes, timing.time_unit, layout)
 
 
 def _ranks(overlap: str | Sequence[str], states: States) -> np.ndarray | None:
@@ -103,22 +182,36 @@ def _ranks(overlap: str | Sequence[str], states: States) -> np.ndarray | None:
     return rank
 
 
-def _window(since: Any, until: Any, clock: Clock) -> tuple[float | None, float | None]:
-    low = None if since is None else clock.tick(since, "since")
-    high = None if until is None else clock.tick(until, "until")
-    if low is not None and high is not None and low >= high:
-        raise InputError(f"{option('since')} must come before {option('until')}")
-    return low, high
+def _length(given: Any, name: str, clock: Clock) -> float:
+    """An option that is a length of time, in ticks."""
+    return length_in(given, clock.time_unit, option(name)) * clock.per(clock.time_unit)
+
+
+def _longest_pause(silence: Any, has_ends: bool, clock: Clock) -> float | None:
+    """In ticks: infinite if no pause is unobserved, and None if the rows are to tell."""
+    word = silence.strip().lower() if isinstance(silence, str) else ""
+    if word == "auto":
+        return None
+    if silence is None or word == "none":
+        return np.inf
+    if has_ends:
+        raise InputError(
+            f"{option('silence')} is for rows that last until the next one, and these have ends of "
+            "their own; the gaps between them are unobserved already"
+        )
+    if not (length := _length(silence, "silence", clock)):
+        raise InputError(f"{option('silence')} must be longer than zero")
+    return length
 
 
 def _usable(spells: Spells, table: Table, has_ends: bool) -> Spells:
     """The spells of sound rows. With starts only, a row without a state still ends the last."""
-    keep = ~table.ledger.bad
+    keep = ~table.ledger.bad[spells.row]
     if not has_ends and not keep.all():
         keep |= (spells.state < 0) & (spells.unit >= 0) & ~np.isnan(spells.start)
         if (~keep & (spells.unit >= 0)).any():
             text = "where a row without a usable time was left out, the state before it runs on"
-            table.ledger.remark("runs_on", text)
+            table.ledger.remark("runs_on", text, level="warning")
     return spells[keep]
 
 
@@ -127,14 +220,7 @@ def _tolerance(
 ) -> float:
     """In ticks. By default, only what the rounding of a column of durations explains."""
     if given is not None:
-        try:
-            one = read_table(pd.DataFrame({"tolerance": [given]}), Spelling())
-            length = read_lengths(one, "tolerance", timing.time_unit)[0][0]
-        except InputError:
-            length = np.nan
-        if not np.isfinite(length):
-            raise InputError(f'{option("tolerance")} must be a length such as "1 min": {given!r}')
-        return length * clock.per(timing.time_unit)
+        return _length(given, "tolerance", clock)
     if not roles.duration:
         return 0.0
     per_unit = clock.per(timing.unit_of(roles.duration[0]))
@@ -144,54 +230,3 @@ def _tolerance(
             # Whole numbers may well be exact, and a short gap between outages may be real.
             return 0.0 if decimals == 0 or outages else 0.5 * 10.0**-decimals * per_unit
     return 0.0 if clock.number_unit else 2.0
-
-
-def _note_filling(spells: Spells, table: Table, name: str, end: str, since: float | None) -> None:
-    total = int((spells.row < 0).sum())
-    text = (
-        f"{counted(total, 'gap')} filled with {quoted(name)}, each unit being observed until {end}"
-    )
-    if since is None:
-        text += f" and from its first outage; {option('since')} sets a common beginning"
-    if table.ledger.bad.any():
-        text += f"; the time of rows left out counts as {quoted(name)}"
-    table.ledger.remark("filled", text, total)
-
-
-def _frame(visits: Spells, units: list[str], states: list[str], clock: Clock) -> pd.DataFrame:
-    state_names = pd.Series(states).array
-    return pd.DataFrame(
-        {
-            "unit": pd.Series(units).array.take(visits.unit),
-            "state": state_names.take(visits.state),
-            "next_state": state_names.take(visits.target, allow_fill=True),
-            "start": clock.moments(visits.start),
-            "duration": clock.lengths(visits.length),
-            "censored": ~visits.ended | (visits.elapsed != 0),
-            "ended": visits.ended,
-            "elapsed": clock.lengths(visits.elapsed),
-        },
-        copy=False,
-    )
-
-
-def _extras(table: Table, roles: Roles, visits: Spells, unit: np.ndarray) -> pd.DataFrame:
-    """The other columns, by visit. A visit that fills a gap gets those that describe its unit."""
-    used = set(roles.used()) - set(roles.unit if len(roles.unit) > 1 else ())
-    used |= {*table.added, *(VISIT_COLUMNS if is_saved_visits(table) else ())}
-    fills = visits.row < 0
-    sound = np.flatnonzero(~table.ledger.bad)
-    typical = np.zeros(unit.max() + 1, dtype=int)
-    typical[unit[sound]] = sound
-    columns = {}
-    for name in table.columns:
-        if name in used:
-            continue
-        column, rows = typed(table, name), visits.row
-        if fills.any() and (name in roles.unit or len(sound) > len(typical)):
-            codes = pd.factorize(column.astype(str) if column.dtype == object else column)[0]
-            if (codes[sound] == codes[typical[unit[sound]]]).all():
-                rows = np.where(fills, typical[visits.unit], rows)
-        label = f"{name} (file)" if name in VISIT_COLUMNS else name
-        columns[label] = column.array.take(rows, allow_fill=True)
-    return pd.DataFrame(columns, index=pd.RangeIndex(len(visits)), copy=False)

@@ -7,6 +7,7 @@ from sojourn.errors import InputError
 from sojourn.logs.formats.tables import Table
 from sojourn.logs.ledger import Ledger
 from sojourn.logs.timeline.spells import UNKNOWN, Spells, by_unit_and_start
+from sojourn.logs.timeline.windows import Windows, show_edge
 from sojourn.logs.values.clocks import Clock
 from sojourn.notes import option
 
@@ -35,6 +36,8 @@ def chain_durations(spells: Spells, table: Table) -> Spells:
         "with the same state and duration as the row before kept",
         advice="without times, a duplicate cannot be told from a second stretch",
     )
+    zero = ~bad & (spells.length == 0) & spells.ended
+    ledger.note("zero", spells.row[zero], "of zero duration found and kept")
     return spells[~bad]
 
 
@@ -111,17 +114,18 @@ def put_in_order(
         raise InputError(
             f"{ledger.place(*spells.row[unclear[:2]])} give one unit two states at the same time, "
             "and the file is not in time order, so which of them lasted is unknown. Let the later "
-            f"row win with {option('overlap', 'latest')}, or list states by priority there"
+            f"row win with {option('overlap', 'latest')}, or list states by priority there",
+            fixes=[{"overlap": "latest"}],
         )
     return _order_ties(spells, direction, None if has_ends else rank)
 
 
 def close_ends(
-    spells: Spells, ledger: Ledger, clock: Clock, horizon: float, *, has_ends: bool, outages: bool
+    spells: Spells, ledger: Ledger, clock: Clock, windows: Windows, *, has_ends: bool, outages: bool
 ) -> Spells:
     """Give every open spell an end: the unit's next start, or else the end of observation."""
     inner = np.isnan(spells.end) & ~spells.is_last()
-    if outages:
+    if outages and has_ends:
         cause = "an outage with no end, though its unit has later ones"
         ledger.reject("no_end", spells.row[inner], cause)
         spells = spells[~inner]
@@ -134,10 +138,13 @@ def close_ends(
             text = "followed at the same instant by another row kept, with zero duration"
             ledger.note("zero", spells.row[inner & (spells.length == 0)], text)
     still = np.isnan(spells.end)
+    horizon = windows.horizon[spells.unit[still]]
     spells.move_end(still, np.maximum(spells.start[still], horizon))
     spells.ended[still] = False
-    text = f"censored at {clock.show(horizon)}, the end of observation"
-    ledger.note("open", spells.row[still & (spells.start <= horizon)], text, noun="open last row")
+    text = f"censored at {show_edge(horizon, clock)}, the end of observation"
+    ledger.note(
+        "open", spells.row[still][spells.start[still] <= horizon], text, noun="open last row"
+    )
     # Rows without a state were kept until now only to end the state before them.
     stateless = spells.state < 0
     spells.target[np.roll(stateless, -1) & ~spells.is_last()] = UNKNOWN

@@ -1,7 +1,7 @@
 """Rows of one unit that claim the same time: refused, or settled by a rule."""
 
 import heapq
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -10,6 +10,8 @@ import pandas as pd
 from sojourn.errors import InputError
 from sojourn.logs.ledger import Ledger
 from sojourn.logs.timeline.spells import UNSTATED, Spells, difference
+from sojourn.logs.timeline.stakes import Stakes
+from sojourn.logs.timeline.windows import Windows
 from sojourn.logs.values.clocks import Clock
 from sojourn.notes import counted, option, quoted
 
@@ -24,7 +26,8 @@ def close_seams(spells: Spells, tolerance: float, ledger: Ledger, clock: Clock) 
     near = (seam > 0) & (seam <= tolerance * (1 + 1e-9))
     spells.move_end(near, following[near])
     text = f"within {clock.show_length(tolerance)} of the next row's start moved onto it"
-    ledger.note("seam", spells.row[near], text, noun="end")
+    stake = seam[near].sum() / clock.per(clock.time_unit)
+    ledger.note("seam", spells.row[near], text, noun="end", stake=stake)
 
 
 def _winners(
@@ -65,45 +68,70 @@ def _pieces(tangled: Spells, cluster: np.ndarray, rank: np.ndarray) -> tuple[np.
     return cluster[owner], pieces
 
 
-def _other_cause(spells: Spells, inside: np.ndarray, units: int, clock: Clock) -> str:
-    """Advice for overlaps that are likely to come from rounding, clocks or a missing unit."""
+def _refusal(
+    spells: Spells, inside: np.ndarray, units: list[str], ledger: Ledger, clock: Clock
+) -> InputError:
+    """The error for overlaps, which may come from rounding, clocks or a missing unit."""
+    at = int(np.argmax(inside))
+    text = (
+        f"{ledger.place(*spells.row[at - 1 : at + 1])} of unit {quoted(units[spells.unit[at]])}"
+        f" overlap: one ends at {clock.show(spells.end[at - 1])} and the next starts at "
+        f"{clock.show(spells.start[at])} ({counted(inside.sum(), 'overlap')} in all). Let the "
+        f"later start win with {option('overlap', 'latest')} or list states by priority there"
+    )
+    fixes = [{"overlap": "latest"}]
     longest = (np.roll(spells.end, 1) - spells.start)[inside].max()
     if clock.number_unit is None and longest <= clock.per("min"):
-        return f", or close those of up to a minute with {option('tolerance', '1min')}"
-    if units == 1:
-        return f", or if the rows are of different units, name {option('unit')}"
-    if clock.number_unit is None and clock.zone is None and longest <= clock.per("h"):
-        return f", or if clocks went back, name {option('timezone')}"
-    return ""
+        text += f", or close those of up to a minute with {option('tolerance', '1min')}"
+    elif len(units) == 1:
+        text += f", or if the rows are of different units, name {option('unit')}"
+        fixes = []
+    elif clock.number_unit is None and clock.zone is None and longest <= clock.per("h"):
+        text += f", or if clocks went back, name {option('timezone')}"
+    return InputError(text, fixes=fixes)
+
+
+def _contested(tangled: Spells, windows: Windows) -> np.ndarray:
+    """By unit, the time in its window that rows of two or more states claim."""
+    unit, state = np.tile(tangled.unit, 2), np.tile(tangled.state, 2)
+    edge, change = np.append(tangled.start, tangled.end), np.repeat([1, -1], len(tangled))
+    # Every row that opens also closes, so running sums return to zero between states and units.
+    order = np.lexsort((edge, state, unit))
+    claimed = np.cumsum(change[order]) > 0
+    change[order] = np.diff(claimed.astype(int), prepend=0)
+    order = np.lexsort((edge, unit))
+    at = np.flatnonzero(np.cumsum(change[order]) > 1)
+    here, following = order[at], order[at + 1]
+    time = windows.inside(unit[here], edge[here], edge[following])
+    return np.bincount(unit[here], time, len(windows.names))
 
 
 def settle_overlaps(
-    spells: Spells, rank: np.ndarray | None, units: Sequence[str], ledger: Ledger, clock: Clock
-) -> Spells:
+    spells: Spells, rank: np.ndarray | None, windows: Windows, ledger: Ledger, stakes: Stakes
+) -> tuple[Spells, np.ndarray]:
     """Give each instant to the state of lowest `rank`, and among equals to the latest start.
 
     A row that is interrupted resumes when the interruption ends. With no `rank`, an overlap is
-    an error.
+    an error. The second result is each unit's contested time.
     """
+    units, clock = windows.names, stakes.clock
     if not (spells.next_start() < spells.end).any():
-        return spells
+        return spells, np.zeros(len(units))
     reach = pd.Series(spells.end).groupby(spells.unit).cummax().to_numpy()
     inside = ~spells.is_first() & (spells.start < np.roll(reach, 1))
     if rank is None:
-        at = int(np.argmax(inside))
-        raise InputError(
-            f"{ledger.place(*spells.row[at - 1 : at + 1])} of unit {quoted(units[spells.unit[at]])}"
-            f" overlap: one ends at {clock.show(spells.end[at - 1])} and the next starts at "
-            f"{clock.show(spells.start[at])} ({counted(inside.sum(), 'overlap')} in all). Let the "
-            f"later start win with {option('overlap', 'latest')} or list states by priority there"
-            + _other_cause(spells, inside, len(units), clock)
-        )
+        raise _refusal(spells, inside, units, ledger, clock)
     rule = "by the priority of states" if rank.any() else "in favour of the later start"
-    ledger.note("overlap", spells.row[inside], f"overlapping an earlier row settled {rule}")
     cluster = np.cumsum(~inside)
     tangled = inside | np.roll(inside, -1)
+    contested = _contested(spells[tangled], windows)
+    text, advice = f"overlapping an earlier row settled {rule}", ""
+    if contested.any():
+        text += f", with {clock.show_length(contested.sum())} contested by two states"
+        advice = "" if rank.any() else f"{option('overlap')} also takes states by priority"
+    ledger.note("overlap", spells.row[inside], text, advice=advice, **stakes.of(contested.sum()))
     clusters, pieces = _pieces(spells[tangled], cluster[tangled], rank)
     hidden = np.setdiff1d(spells.row[tangled], pieces.row)
     ledger.note("covered", hidden, "wholly covered by other rows left out")
     order = np.argsort(np.append(cluster[~tangled], clusters), kind="stable")
-    return spells[~tangled].joined(pieces)[order]
+    return spells[~tangled].joined(pieces)[order], contested

@@ -42,11 +42,11 @@ class Spells:
 
     def is_first(self) -> np.ndarray:
         """Which spells are the first of their unit."""
-        return np.append(True, self.unit[1:] != self.unit[:-1])
+        return np.append(True, self.unit[1:] != self.unit[:-1])[: len(self)]
 
     def is_last(self) -> np.ndarray:
         """Which spells are the last of their unit."""
-        return np.append(self.unit[1:] != self.unit[:-1], True)
+        return np.append(self.unit[1:] != self.unit[:-1], True)[: len(self)]
 
     def next_start(self) -> np.ndarray:
         """The start of the unit's next spell, or NaN."""
@@ -68,7 +68,7 @@ def difference(end: np.ndarray, start: np.ndarray) -> np.ndarray:
 def by_unit_and_start(unit: np.ndarray, start: np.ndarray) -> np.ndarray:
     """The stable order by unit and then by start."""
     # NumPy sorts 16-bit keys in linear time, and most logs are already in order within a unit.
-    key = unit.astype(np.uint16) if unit.max() < 2**16 else unit
+    key = unit.astype(np.uint16) if unit.max(initial=0) < 2**16 else unit
     order = np.argsort(key, kind="stable")
     if ((np.diff(start[order]) >= 0) | (np.diff(unit[order]) != 0)).all():
         return order

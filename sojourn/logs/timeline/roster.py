@@ -1,0 +1,132 @@
+"""The roster: which units were watched, from when to when, and what describes them."""
+
+from collections.abc import KeysView, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sojourn.errors import InputError
+from sojourn.logs.formats.cells import as_text, cell_text, is_missing
+from sojourn.logs.formats.headers import PLAIN, candidates, is_among, key
+from sojourn.logs.formats.tables import Spelling, Table, read_table
+from sojourn.logs.ledger import Ledger
+from sojourn.logs.values.clocks import Clock, Timing, holds_numbers, read_times, sample
+from sojourn.logs.values.labels import read_units
+from sojourn.logs.values.quantities import typed
+from sojourn.logs.values.stamps import are_dates
+from sojourn.notes import listed, option, quoted
+
+_COLLECTIONS = (list, tuple, set, frozenset, range, KeysView, np.ndarray, pd.Series, pd.Index)
+
+
+@dataclass(frozen=True)
+class Roster:
+    """A row a unit. `since` and `until` are in ticks, and NaN where the roster gives none."""
+
+    names: list[str]
+    since: np.ndarray
+    until: np.ndarray
+    columns: pd.DataFrame
+
+
+def read_roster(
+    source: Any, unit_columns: Sequence[str], timing: Timing, clock: Clock, ledger: Ledger
+) -> Roster:
+    """The roster in a file, a DataFrame or a list of names, with its times on the log's clock."""
+    try:
+        return _read(_as_table(source), unit_columns, timing, clock, ledger)
+    except InputError as error:
+        raise InputError(f"in {option('roster')}, {error}") from error
+
+
+def _as_table(source: Any) -> Table:
+    if isinstance(source, (*_COLLECTIONS, pd.api.extensions.ExtensionArray)):
+        parts = (name if isinstance(name, tuple | list) else [name] for name in source)
+        source = pd.DataFrame({"unit": ["/".join(map(cell_text, part)) for part in parts]})
+    elif isinstance(source, dict):
+        raise InputError("a dict is not read; give a file, a DataFrame or a list of names")
+    return read_table(source, Spelling())
+
+
+def _read(
+    table: Table, unit_columns: Sequence[str], timing: Timing, clock: Clock, ledger: Ledger
+) -> Roster:
+    naming = _naming_columns(table, unit_columns)
+    codes, units = read_units(table, naming)
+    names = [units[code] for code in codes]
+    if len(units) < len(names):
+        twice = np.flatnonzero(codes == codes[pd.Index(codes).duplicated()][0])
+        raise InputError(
+            f"unit {quoted(names[twice[0]])} is listed twice ({table.ledger.place(*twice[:2])}); "
+            "a unit has one window, so give each of its periods of service a name of its own"
+        )
+    free = [name for name in table.columns if name not in naming]
+    edges = [_edge_column(free, "since", "start"), _edge_column(free, "until", "end")]
+    since, until = (_ticks(table, name, timing, clock) for name in edges)
+    if len(backwards := np.flatnonzero(until < since)):
+        at = backwards[0]
+        raise InputError(
+            f"the window of unit {quoted(names[at])} ({table.ledger.place(at)}) ends at "
+            f"{clock.show(until[at])}, before it starts at {clock.show(since[at])}"
+        )
+    others = [name for name in free if name not in edges]
+    if None in edges and (dated := [n for n in others if are_dates(sample(table.frame[n]))]):
+        text = f"the roster's dates in {listed(dated)} set no window; to make them do so, call "
+        ledger.remark("roster_dates", text + "those columns 'since' and 'until'", level="warning")
+    if len(naming) > 1:
+        others = naming + others
+    return Roster(names, since, until, pd.DataFrame({name: typed(table, name) for name in others}))
+
+
+def _naming_columns(table: Table, unit_columns: Sequence[str]) -> list[str]:
+    """The columns that name the unit: called as in the log, or else by a plain name."""
+    by_key = {key(name): name for name in table.columns}
+    if unit_columns and all(key(name) in by_key for name in unit_columns):
+        return [by_key[key(name)] for name in unit_columns]
+    found = [by_key["unit"]] if "unit" in by_key else candidates("unit", table.columns)
+    if len(found) == 1 or table.columns == ["1"]:
+        return found or table.columns
+    as_logged = f", or {listed(unit_columns)} as in the log" if unit_columns else ""
+    raise InputError(
+        f"no one column names the units; give it the header 'unit'{as_logged}. The columns are "
+        f"{listed(table.columns)}"
+    )
+
+
+def _edge_column(columns: Sequence[str], word: str, role: str) -> str | None:
+    found = [name for name in columns if is_among(name, [word])]
+    found = found or [name for name in columns if is_among(name, PLAIN[role][0])]
+    if len(found) > 1:
+        raise InputError(f"columns {listed(found)} may each be {word!r}; give one that header")
+    return found[0] if found else None
+
+
+def _ticks(table: Table, name: str | None, timing: Timing, clock: Clock) -> np.ndarray:
+    """A column of times in the log's ticks."""
+    if name is None or is_missing(as_text(table.frame[name])).all():
+        return np.full(len(table.frame), np.nan)
+    column = table.frame[name]
+    if clock.number_unit:
+        timing = replace(timing, number_unit=timing.unit_of(name), dates=None)
+    else:
+        # A format or an epoch that was given for the log need not be the roster's.
+        as_logged = holds_numbers(column) or not are_dates(sample(column))
+        dates = timing.dates if as_logged else clock.order
+        timing = replace(timing, dates=dates, timezone=clock.zone)
+    (ticks,), own = read_times(table, [[name]], timing)
+    if bool(own.number_unit) != bool(clock.number_unit):
+        kind = "numbers, as the log has no dates" if clock.number_unit else "dates, as the log does"
+        raise InputError(f"column {quoted(name)} must hold {kind}")
+    if own.number_unit:
+        return ticks * clock.per(own.number_unit)
+    is_zoned, log_is_zoned = (c.zone is not None or c.offsets is not None for c in (own, clock))
+    if is_zoned and not log_is_zoned:
+        raise InputError(
+            f"column {quoted(name)} has a time zone and the log has none; leave it off, or give "
+            f"the log's with {option('timezone')}"
+        )
+    if log_is_zoned and not is_zoned:
+        return np.array([np.nan if pd.isna(t) else clock.tick(t, name) for t in own.moments(ticks)])
+    return ticks

@@ -71,6 +71,12 @@ def warning(kind: str, text: str, *, total: int = 0, stake: float = 0.0) -> Note
     return Note(text, kind, total, level="warning", stake=stake)
 
 
+def ranked_warnings(notes: Iterable[str]) -> list[Note]:
+    """The warnings among some notes, each once, those with the most time at stake first."""
+    warnings = (note for note in map(Note.of, notes) if note.level == "warning")
+    return sorted(dict.fromkeys(warnings), key=lambda note: -note.stake)
+
+
 def option(name: str, value: object = None) -> str:
     """An option as it is written in Python and on the command line."""
     flag = "--" + name.replace("_", "-")

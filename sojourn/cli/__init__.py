@@ -14,6 +14,7 @@ import typer
 
 import sojourn
 from sojourn.cli import commands
+from sojourn.cli.output import printable, spell_out_what_cannot_be_encoded
 
 
 def _print_version(asked: bool) -> None:
@@ -41,10 +42,11 @@ def _app() -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit. Bad input exits with 2 and one line on standard error."""
+    spell_out_what_cannot_be_encoded()
     try:
         _app()(args=arguments, prog_name="sojourn")
     except (sojourn.InputError, OSError) as error:
-        print("error:", *str(error).splitlines(), file=sys.stderr)
+        print("error:", *map(printable, str(error).splitlines()), file=sys.stderr)
         sys.exit(2)
     except KeyboardInterrupt:  # Typer answers it in the same way once a command has begun.
         sys.exit(130)

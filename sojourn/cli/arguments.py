@@ -1,5 +1,7 @@
 """The values of --ready and --out, checked alike by the commands that take them."""
 
+import os
+import tempfile
 from collections.abc import Collection
 from pathlib import Path
 
@@ -19,6 +21,14 @@ def state_names(given: list[str] | None, states: Collection[str]) -> list[str]:
 
 
 def check_folder(out: Path | None) -> None:
-    """Refuse, before any work, to write a folder where a file is."""
-    if out is not None and out.exists() and not out.is_dir():
-        raise InputError(f"--out takes a folder, and {out} is a file")
+    """Refuse, before any work, a folder that cannot be written. Nothing is left behind."""
+    if out is None:
+        return
+    nearest = next(path for path in (out, *out.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise InputError(f"--out takes a folder, and {nearest} is a file")
+    try:
+        with tempfile.TemporaryDirectory(dir=nearest, prefix=".sojourn-") as trial:
+            Path(trial, out.absolute().relative_to(nearest.absolute()).name).mkdir(exist_ok=True)
+    except OSError as error:
+        raise InputError(f"--out {out} cannot be written: {error.strerror}") from error

@@ -1,13 +1,11 @@
 """A study printed for a person, or gathered into one JSON object."""
 
-import shutil
-import textwrap
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from sojourn.cli.output import print_table, say
+from sojourn.cli.output import heading, paragraph, print_table, say
 from sojourn.inference.significance import p_text
 from sojourn.notes import counted, quoted
 from sojourn.study import Study
@@ -16,7 +14,6 @@ from sojourn.study.findings import dependence_verdict, exponential_verdict, read
 from sojourn.units import readable
 
 _LEVEL = 0.95
-_WIDTH = 80
 _MOST_EXPLANATIONS = 10
 
 
@@ -99,18 +96,6 @@ def as_object(results: Results) -> dict[str, Any]:
     }
 
 
-def paragraph(text: str, *, lead: str = "", bold: bool = False) -> None:
-    """Print text wrapped to the screen, or to 80 columns."""
-    width = min(shutil.get_terminal_size().columns, _WIDTH) - 1
-    wrapper = textwrap.TextWrapper(width, lead, " " * len(lead), break_on_hyphens=False)
-    say(wrapper.fill(text), bold=bold)
-
-
-def _heading(text: str) -> None:
-    say()
-    say(text, bold=True)
-
-
 def _place(row: Any) -> str:
     to = getattr(row, "to", None)
     return row.state if pd.isna(to) else f"{row.state} > {to}"
@@ -119,7 +104,7 @@ def _place(row: Any) -> str:
 def _print_states(results: Results) -> None:
     study = results.study
     rows = state_rows(results.summary, study.log.time_unit)
-    _heading("States")
+    heading("States")
     print_table(list(rows.columns), rows.to_numpy().tolist(), left=2)
     legend = (
         f"{'*: ready; ' * bool(study.ready)}mean: fitted; observed: mean of the visits; "
@@ -145,12 +130,12 @@ def _print_components(results: Results) -> None:
         rows.append([place, str(row.component), share, *times])
         if results.interval:
             rows[-1].append("" if row.state in study.ready else percent(row.removed))
-    _heading("Components: the kinds of visit within each state")
+    heading("Components: the kinds of visit within each state")
     print_table(header + ["readiness without"] * bool(results.interval), rows)
 
 
 def _print_explanations(table: pd.DataFrame) -> None:
-    _heading("What goes with the components")
+    heading("What goes with the components")
     if table.empty:
         return paragraph("No state has two components, so there is nothing to explain.")
     found = table[table["significant"]]
@@ -195,7 +180,7 @@ def print_results(results: Results) -> None:
     _print_components(results)
     if results.explanations is not None:
         _print_explanations(results.explanations)
-    _heading("Checks")
+    heading("Checks")
     paragraph(results.study.markov.verdict, lead="- ")
     paragraph(dependence_verdict(results.dependence), lead="- ")
     if results.exponential is not None:

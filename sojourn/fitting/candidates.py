@@ -48,6 +48,11 @@ class Candidate:
     status: str = "ok"
 
     @property
+    def form(self) -> tuple[str, int, int]:
+        """What tells it from the other candidates for a sample."""
+        return self.family, self.components, self.points
+
+    @property
     def n_parameters(self) -> int:
         """The free weights, and each component's parameters; a point mass has one, its value."""
         parts = self.law.components if self.law else ()

@@ -3,6 +3,10 @@
 A visit that left for state j counts through p_j f_j(t), and one whose destination was not seen
 through the sum over j: Σ p_j S_j(t) if it was still running. EM shares such visits among the
 destinations, and each destination's law is then an ordinary weighted fit.
+
+A visit whose start was not seen left for j with probability q_j = p_j m_j / Σ p m, where m are the
+laws' means. Given j, it is a residual visit of that law. Each law is fitted given the destinations,
+which leaves out only the little that the q_j say about the means.
 """
 
 from collections.abc import Hashable, Iterable
@@ -21,10 +25,11 @@ from sojourn.laws import Mixture
 from sojourn.laws.family import Array
 from sojourn.laws.log_time import uncut
 from sojourn.laws.mixture import log_sum
+from sojourn.notes import Note, counted
 from sojourn.optimize.soundness import LEAST_VISITS
 from sojourn.samples import terms
 from sojourn.samples.columns import Mask, checked_columns
-from sojourn.samples.sample import Sample
+from sojourn.samples.sample import Sample, checked_residual
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +39,7 @@ class Destinations:
     probabilities: dict[Any, float]
     fits: dict[Any, Fit]
     loglik: float
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +47,28 @@ class _Visits:
     times: Array
     upper: Array
     entry: Array
+    residual: Mask
     #: (destinations, visits): 0 where a visit may have gone there, and −∞ where it did not.
     allowed: Array
     step: float
+
+    def _prior(self, chances: Array, laws: list[Mixture]) -> Array:
+        """The log chance of each destination for each visit, before its length is known."""
+        caught = chances * self._length_bias(chances, laws)
+        return np.log(np.where(self.residual, caught[:, None], chances[:, None])) + self.allowed
+
+    def _length_bias(self, chances: Array, laws: list[Mixture]) -> Array:
+        """How much likelier than by its chance each destination is for a residual visit."""
+        if not self.residual.any():
+            return np.ones_like(chances)
+        means = np.array([law.mean() for law in laws])
+        return means / (chances @ means) if 0 < chances @ means < np.inf else np.ones_like(chances)
+
+    def chances(self, before: Array, laws: list[Mixture], samples: list[Sample]) -> Array:
+        """Each destination's visits, over the visits that could have gone there."""
+        sizes, residual = np.array([sample.size for sample in samples]), self.residual.sum()
+        shares = sizes / (sizes.sum() - residual + residual * self._length_bias(before, laws))
+        return shares / shares.sum()
 
     def expect(self, chances: Array, laws: list[Mixture]) -> tuple[float, list[Sample]]:
         """The log-likelihood, and each destination's share of the visits."""
@@ -53,25 +77,29 @@ class _Visits:
             joint = np.array(
                 [
                     log_sum(
-                        terms.component_terms(law, self.times, self.upper, self.step, self.entry)
+                        terms.component_terms(
+                            law, self.times, self.upper, self.step, self.entry, self.residual
+                        )
                     )
                     for law in laws
                 ]
             )
-            joint += np.log(chances)[:, None] + self.allowed
+            prior = self._prior(chances, laws)
+            joint += prior
             before = np.array([uncut(law).cdf(late) for law in laws]) * chances[:, None]
             outlast = np.array([uncut(law).sf(late) for law in laws]).T @ chances
             loglik = log_sum(joint).sum() - np.log(outlast).sum()
-        fallback = terms.shares_of(np.log(chances)[:, None] + self.allowed)
+        fallback = terms.shares_of(prior)
         shares = terms.shares_of(joint)
         shares = np.where(np.isnan(shares), fallback, shares)
         # A late entry stands for the visits like it that ended before they could be seen.
         counts = np.concatenate([shares, before / np.maximum(outlast, 1e-6)], axis=1)
         times, upper = np.append(self.times, 0 * late), np.append(self.upper, late)
-        entry = np.append(none, 0 * late)
+        entry, residual = np.append(none, 0 * late), np.append(self.residual, late < 0)
         counts[:, (upper == np.inf) & (times == 0)] = 0.0
         return float(loglik), [
-            Sample.gathered(times, upper, entry, own * (own > 1e-9), self.step) for own in counts
+            Sample.gathered(times, upper, entry, own * (own > 1e-9), self.step, residual)
+            for own in counts
         ]
 
 
@@ -86,12 +114,23 @@ def _unlike(times: Array, chosen: Mask, others: Mask) -> bool:
     )
 
 
+def _rare_note(name: object, count: int, *, shared: bool) -> Note:
+    outcome = (
+        "too few for a law of its own, so it takes the law of the whole state."
+        if shared
+        else "but the state's law would misstate its mean, so it has a rough one of its own."
+    )
+    text = f"The transition to {name} was seen {counted(count, 'time')}, {outcome}"
+    return Note(text, "rare_destination", count)
+
+
 def fit_destinations(
     times: ArrayLike,
     destinations: Iterable[Hashable | None],
     *,
     censored: ArrayLike | None = None,
     entry: ArrayLike | None = None,
+    residual: ArrayLike | None = None,
     resolution: float | str = "auto",
     options: Options,
     fallback: Fit,
@@ -102,6 +141,7 @@ def fit_destinations(
     unless that one's visits are plainly unlike the rest.
     """
     start, end, since = checked_columns(times, censored, None, entry)
+    unseen = checked_residual(residual, start, end, since)
     went = list(destinations)
     names = sorted({name for name in went if name is not None}, key=str)
     if len(went) != start.size or not names:
@@ -109,10 +149,12 @@ def fit_destinations(
             "destinations must name the next state of some visits, and be None for the rest"
         )
     seen = np.array([[name == to for to in went] for name in names])
-    step = Sample.of(start, upper=end, resolution=resolution).step
-    data = _Visits(start, end, since, np.where(seen | ~seen.any(axis=0), 0.0, -np.inf), step)
+    step = Sample.of(start, upper=end, residual=unseen, resolution=resolution).step
+    data = _Visits(
+        start, end, since, unseen, np.where(seen | ~seen.any(axis=0), 0.0, -np.inf), step
+    )
     counts = seen.sum(axis=1)
-    whole = seen & np.isfinite(end)
+    whole = seen & np.isfinite(end) & ~unseen
     common = whole[counts >= LEAST_VISITS].any(axis=0)
     own = [
         j
@@ -123,7 +165,7 @@ def fit_destinations(
     laws = [fallback.law] * len(names)
     loglik, samples = data.expect(chances, laws)
     if options.by_least_squares:
-        samples = [Sample.gathered(start, end, since, 1.0 * row, step) for row in seen]
+        samples = [Sample.gathered(start, end, since, 1.0 * row, step, unseen) for row in seen]
 
     # Each round chooses the laws afresh on the present shares; EM then settles the shares.
     for last in (True,) if options.by_least_squares else (False, False, True):
@@ -133,8 +175,7 @@ def fit_destinations(
         for _ in range(0 if last else 500):
             before = loglik
             loglik, samples = data.expect(chances, laws)
-            chances = np.array([sample.size for sample in samples])
-            chances /= chances.sum()
+            chances = data.chances(chances, laws, samples)
             moving = [j for j in own if fits[j] is not fallback and not fits[j].bounded]
             again = refit([samples[j] for j in moving], [laws[j] for j in moving], options)
             for j, candidate in zip(moving, again, strict=True):
@@ -143,12 +184,7 @@ def fit_destinations(
                 break
 
     notes = tuple(
-        f"The transition to {name} was seen {count} time{'s' * (count > 1)}, "
-        + (
-            "too few for a law of its own, so it takes the law of the whole state."
-            if fit is fallback
-            else "but the state's law would misstate its mean, so it has a rough one of its own."
-        )
+        _rare_note(name, count, shared=fit is fallback)
         for name, count, fit in zip(names, counts.tolist(), fits, strict=True)
         if (fit is fallback or count < LEAST_VISITS) and len(names) > 1
     )

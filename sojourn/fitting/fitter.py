@@ -19,9 +19,10 @@ from sojourn.fitting.models import (
     with_points,
 )
 from sojourn.fitting.options import Options
-from sojourn.fitting.plan import Plan, check_usable
+from sojourn.fitting.plan import Plan, check_usable, for_method
 from sojourn.fitting.points import point_sets, rows_at
 from sojourn.fitting.result import Fit
+from sojourn.notes import warning
 from sojourn.optimize.least_squares import least_squares
 from sojourn.optimize.likelihood import log_likelihood
 from sojourn.optimize.newton import Evaluation
@@ -134,11 +135,12 @@ def _hold_at_bounds(plan: Plan) -> None:
         if key[1] == least:
             plan.found[key] = refine.widened(plan.rows, model)
     fault = _fault(next(model for (_, k), model in weak.items() if k == least))
-    plan.notes.append(
+    text = (
         f"A bound was active: the data do not support {least} component{'s' * (least > 1)} "
         f"({fault}). Its spread was kept from collapsing, its parameters mean little, and there "
         "are no standard errors. Fewer components are safer."
     )
+    plan.notes.append(warning("bound", text))
 
 
 def _finish(plans: list[Plan], options: Options) -> Fit | InputError:
@@ -154,13 +156,16 @@ def _finish(plans: list[Plan], options: Options) -> Fit | InputError:
     return Fit(sample, options, candidates, chosen, tuple(tried[chosen][0].notes))
 
 
-def fit_samples(samples: Sequence[Sample], options: Options) -> list[Fit | InputError]:
+def fit_samples(
+    samples: Sequence[Sample], options: Options, *, in_full: bool = False
+) -> list[Fit | InputError]:
     """Fit many samples as one batch. A sample that cannot be fitted gives its error instead."""
     objective = least_squares if options.by_least_squares else log_likelihood
     planned: list[list[Plan] | InputError] = []
     # Far from a summit, terms overflow and underflow; the climb rejects what is not finite.
     with np.errstate(all="ignore"):
         for sample in samples:
+            sample = for_method(sample, options)
             try:
                 check_usable(sample, options)
                 planned.append([Plan.of(sample, p, options) for p in point_sets(sample, options)])
@@ -173,3 +178,21 @@ def fit_samples(samples: Sequence[Sample], options: Options) -> list[Fit | Input
         if options.by_least_squares:
             refine.drop_light_components(plans)
         return [_finish(own, options) if isinstance(own, list) else own for own in planned]
+
+
+def completed(
+    sample: Sample, options: Options, searched: Sequence[Candidate], chosen: int
+) -> tuple[Candidate, ...]:
+    """Every candidate, searched for in full. The one chosen from those `searched` stays as it is."""
+    (fit,) = fit_samples([sample], options, in_full=True)
+    rows = {} if isinstance(fit, InputError) else {c.form: c for c in fit.tried}
+    seen, added = set(), []
+    for place, candidate in enumerate(searched):
+        if candidate.form in seen:
+            added.append(candidate)
+        elif place == chosen or not rows.get(candidate.form, candidate).loglik > candidate.loglik:
+            rows[candidate.form] = (
+                candidate if candidate.law else rows.get(candidate.form, candidate)
+            )
+        seen.add(candidate.form)
+    return (*rows.values(), *added)

@@ -42,6 +42,16 @@ class Model(NamedTuple):
         return len(self.structure) - len(self.points)
 
 
+def alike(samples: Sequence[Rows], models: Sequence[Model]) -> Iterator[list[int]]:
+    """The places of models that can climb as one batch: of one structure, on like samples."""
+    groups = defaultdict(list)
+    for place, model in enumerate(models):
+        groups[model.structure].append(place)
+    for places in groups.values():
+        for group in batches([samples[place] for place in places]):
+            yield [places[i] for i in group]
+
+
 def batches(samples: Sequence[Rows]) -> Iterator[list[int]]:
     """The places of samples in groups of like length, so that little of a table is padding."""
     lengths = [rows.data.shape[1] for rows in samples]
@@ -73,23 +83,15 @@ def polish(
     steps: int = 200,
 ) -> list[Model]:
     """Climb from each model on its own sample, in batches. With no steps, just evaluate it."""
-    alike = defaultdict(list)
-    for place, model in enumerate(models):
-        alike[model.structure].append(place)
     result = list(models)
-    for structure, places in alike.items():
-        for group in batches([samples[place] for place in places]):
-            chosen = [places[i] for i in group]
-            table = Table([samples[place] for place in chosen])
-            theta = np.stack([models[place].theta for place in chosen], axis=-1)
-            ends = climb(
-                objective, structure, theta, table, np.arange(len(chosen)), max_steps=steps
-            )
-            for place, model in zip(chosen, models_of(structure, ends), strict=True):
-                before = models[place]
-                if not steps:
-                    model = before._replace(value=model.value)
-                result[place] = model._replace(points=before.points)
+    for places in alike(samples, models):
+        structure, table = models[places[0]].structure, Table([samples[i] for i in places])
+        theta = np.stack([models[i].theta for i in places], axis=-1)
+        ends = climb(objective, structure, theta, table, np.arange(len(places)), max_steps=steps)
+        for place, model in zip(places, models_of(structure, ends), strict=True):
+            before = models[place]
+            changed = model if steps else before._replace(value=model.value)
+            result[place] = changed._replace(points=before.points)
     return result
 
 

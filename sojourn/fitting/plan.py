@@ -1,20 +1,48 @@
 """What to try for one sample, given what it can support."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from sojourn.errors import InputError
 from sojourn.fitting.models import Model
 from sojourn.fitting.options import MOST_COMPONENTS, Options
-from sojourn.fitting.points import Points, rows_at
+from sojourn.fitting.points import Points, covering, rows_at
 from sojourn.laws.families import EXPONENTIAL
 from sojourn.laws.family import Family
+from sojourn.notes import Note, warning
 from sojourn.optimize.least_squares import target, target_rows
 from sojourn.optimize.soundness import LEAST_VISITS
 from sojourn.optimize.table import Rows
 from sojourn.samples.density import estimate
-from sojourn.samples.sample import Sample
+from sojourn.samples.sample import Sample, visits
+
+# A law of log time needs times above its unit. A shorter residual is raised to this many units.
+_LEAST_LOG_TIME = 2.0
+
+
+def for_method(sample: Sample, options: Options) -> Sample:
+    """The sample as the method can take it.
+
+    Residual visits need a likelihood and a mean. Least squares has no likelihood, and a law of
+    log time may have no mean. They take each such visit to start when the record opened, which
+    is exact for a constant hazard.
+    """
+    if not (sample.residual.any() and (options.by_least_squares or options.axis_unit)):
+        return sample
+    count = sample.counts[sample.residual].sum()
+    method = "Least squares" if options.by_least_squares else "A law of ln t"
+    note = warning(
+        "residual_as_new",
+        f"{method} cannot allow for an unseen start, so {visits(count)} of {sample.size:g}, "
+        "already running when the record opened, counted from that moment. This can distort the "
+        "law's shape; the default method does not.",
+        total=round(count),
+    )
+    least = (options.axis_unit or 0.0) * _LEAST_LOG_TIME
+    times, upper = (np.maximum(t, least * sample.residual) for t in (sample.times, sample.upper))
+    new = Sample.gathered(times, upper, sample.entry, sample.counts, sample.step)
+    return replace(new, notes=(*sample.notes, note))
 
 
 def check_usable(sample: Sample, options: Options) -> None:
@@ -48,7 +76,7 @@ class Plan:
     rest: Sample
     rows: Rows | None = None
     sizes: dict[Family, list[int]] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     #: By family name and number of continuous components: the best model, or why there is none.
     found: dict[tuple[str, int], Model | str] = field(default_factory=dict)
 
@@ -58,7 +86,8 @@ class Plan:
         plan = cls(sample, points, rest)
         if options.by_least_squares:
             rest = rest.subset(rest.timed)
-        if rest.n_ended:
+        # The end of a residual visit needs no continuous part if a point mass can explain it.
+        if rest.ordinary.n_ended or (rest.n_ended and not covering(sample, np.array(points))):
             plan.rows = (target_rows if options.by_least_squares else Rows.of)(
                 rest, options.axis_unit
             )
@@ -67,14 +96,14 @@ class Plan:
 
     def _choose_sizes(self, rest: Sample, options: Options) -> None:
         asked = options.sizes or (_peaks(rest, options),)
-        visits, values = rest.n_ended, int(np.count_nonzero(~rest.running))
+        ended, values = rest.n_ended, int(np.count_nonzero(~rest.running))
         if rest.entry.any():
             values = len(
                 set(zip(*np.compress(~rest.running, [rest.times, rest.upper], 1), strict=True))
             )
         # A size or family that was asked for by itself is tried on less evidence.
         most = (
-            values // 2 if len(asked) == 1 else min(values // 2, int(visits / LEAST_VISITS + 1e-9))
+            values // 2 if len(asked) == 1 else min(values // 2, int(ended / LEAST_VISITS + 1e-9))
         )
         if len(options.families) == 1 and values > 1:
             most = max(most, 1)
@@ -82,23 +111,22 @@ class Plan:
             limit = max(most, 0 if family.free[1] else 1)
             self.sizes[family] = [k for k in asked if k <= limit]
             for k in asked[len(self.sizes[family]) :]:
-                self.found[family.name, k] = f"too few visits: {visits:g} ended, on {values} values"
+                self.found[family.name, k] = f"too few visits: {ended:g} ended, on {values} values"
         if any(self.sizes.values()):
             return
-        few = f"Only {visits:g} ended visit{'' if round(visits, 6) == 1 else 's'}"
-        few += (
-            f", on {values} distinct value{'' if values == 1 else 's'}" if values < visits else ""
-        )
+        few = f"Only {ended:g} ended visit{'' if round(ended, 6) == 1 else 's'}"
+        few += f", on {values} distinct value{'' if values == 1 else 's'}" if values < ended else ""
         few += ", besides the point masses" if self.points else ""
         if most:
             self.sizes = {family: [most] for family in options.families}
-            self.notes.append(f"{few}: too few for {asked[0]} components, so the fit has {most}.")
+            outcome = f"too few for {asked[0]} components, so the fit has {most}."
         else:
             self.sizes = {EXPONENTIAL: [1]}
-            self.notes.append(
-                f"{few}: too few to show a shape, so the law is the simplest, an exponential, "
+            outcome = (
+                "too few to show a shape, so the law is the simplest, an exponential, "
                 "and its mean is very uncertain."
             )
+        self.notes.append(warning("few_visits", f"{few}: {outcome}", total=round(ended)))
 
 
 def _peaks(sample: Sample, options: Options) -> int:

@@ -46,21 +46,23 @@ def _heaps(values: Array, counts: Array, step: float) -> Points:
     return tuple(found) if counts.sum() >= 2 else ()
 
 
-def _all_values(sample: Sample, values: Array) -> Points:
-    """Every recorded time, if point masses there could have given the whole sample."""
+def covering(sample: Sample, values: Array) -> Points:
+    """These times, if point masses there could have given the whole sample."""
     others = ~sample.timed
-    inside = (values > sample.times[others, None]) & (values <= sample.upper[others, None])
+    low, high = sample.times[others, None], sample.upper[others, None]
+    inside = (values > low) & (values <= high)
+    inside |= (low == high) & (values >= low)  # The seen end of a residual visit.
     return tuple(values.tolist()) if inside.any(axis=1).all() else ()
 
 
 def _given(sample: Sample, options: Options, values: Array) -> Points:
     if options.families == (POINT,):
-        if values.size > MOST_COMPONENTS or not _all_values(sample, values):
+        if values.size > MOST_COMPONENTS or not covering(sample, values):
             raise InputError(
                 f'family "point" needs at most {MOST_COMPONENTS} distinct times, and no censored '
                 f"visit beyond them; there are {values.size}"
             )
-        return _all_values(sample, values)
+        return covering(sample, values)
     for value in options.points or ():
         if not rows_at(sample, (value,)).any():
             raise InputError(f"points includes {value:g}, but no visit ended at that time")
@@ -86,7 +88,7 @@ def point_sets(sample: Sample, options: Options) -> list[Points]:
     by_curve = options.by_least_squares or options.criterion == "sse"
     found: Points = ()
     if discrete and (not fixed or options.sizes[0] >= values.size):
-        found = _all_values(sample, values)
+        found = covering(sample, values)
     if not (found or fixed or by_curve):
         found = _heaps(values, counts, sample.step)
     found = tuple(sorted(needed.union(found)))

@@ -15,7 +15,7 @@ from sojourn.laws.family import Array, Family
 from sojourn.optimize import spans
 from sojourn.optimize.newton import Evaluation, Index
 from sojourn.optimize.parameters import PER_VISIT, Structure
-from sojourn.optimize.table import COUNT, ENDED, Table, Y
+from sojourn.optimize.table import COUNT, ENDED, FIELDS, RESIDUAL, TARGET, Table, Y
 
 # Elements (components × batch × rows) worked on at once: a dozen such arrays fit the L2 cache.
 _BLOCK = 12_000
@@ -36,7 +36,7 @@ def blocks(components: int, table: Table, owner: Index) -> Iterator[tuple[slice,
             yield batch, slice(start, min(start + rows, used))
 
 
-def gather(table: Table, owner: Index, rows: slice, fields: int = 8) -> Array:
+def gather(table: Table, owner: Index, rows: slice, fields: int = FIELDS) -> Array:
     """The first fields of some rows, for each member of a batch or once for all of them."""
     part = table.data[:fields, :, rows]
     return part if part.shape[1] == 1 else part[:, owner]
@@ -57,22 +57,25 @@ def terms(
 ) -> Array:
     """ln(weight × term) and its five derivatives, as (6, components, batch, rows).
 
-    Every row is taken as an exact time, but for survival terms if `tails`, and intervals wider
-    than `fine` spreads.
+    Every row is taken as an exact time, but for survival terms and their integrals if `tails`,
+    and intervals wider than `fine` spreads.
     """
     out = np.empty((6, *theta.shape[1:], rows.shape[2]))
     log_weight, location = theta[0, ..., None], theta[1, ..., None]
     spread = np.exp(theta[2, ..., None])
+    residual = tails and len(rows) > RESIDUAL and rows[RESIDUAL].any()
     for family, run in _runs(structure):
         part = out[:, run]
         if family == POINT:
             spans.point_terms(location[run], rows, part)
-            continue
-        family.score(rows[Y] - location[run], spread[run], part)
-        if tails:
-            spans.survival_terms(family, location[run], spread[run], rows, part)
-        if fine < np.inf:
-            spans.interval_terms(family, location[run], spread[run], rows, part, fine)
+        else:
+            family.score(rows[Y] - location[run], spread[run], part)
+            if tails:
+                spans.survival_terms(family, location[run], spread[run], rows, part)
+            if fine < np.inf:
+                spans.interval_terms(family, location[run], spread[run], rows, part, fine)
+        if residual:
+            spans.integrated_terms(family, location[run], spread[run], rows, part)
     out[0] += log_weight
     return out
 
@@ -122,7 +125,8 @@ def log_likelihood(
     outer = np.zeros((size, n, n))
     diagnostics = np.zeros((3, components, size))
     count, square, own = diagnostics
-    fields = 7 if table.has_spans or table.has_tails or POINT in structure else 2
+    fields = TARGET if table.has_spans or table.has_tails or POINT in structure else COUNT + 1
+    fields = FIELDS if table.has_residual else fields
     for batch, part in blocks(components, table, owner):
         rows = gather(table, owner[batch], part, fields)
         each = terms(structure, theta[..., batch], rows, tails=table.has_tails, fine=fine)

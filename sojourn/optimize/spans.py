@@ -1,4 +1,4 @@
-"""Terms for rows that are not exact times: survival, intervals and point masses.
+"""Terms for rows that are not exact times: survival, its integral, intervals and point masses.
 
 Each function overwrites, in the array of density terms, the rows that it is for.
 """
@@ -7,8 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sojourn.laws.families import POINT
 from sojourn.laws.family import STEP, Array, Family
-from sojourn.optimize.table import HIGH, LOG_CELL, LOW, WIDTH, Y
+from sojourn.optimize.table import ENDED, HIGH, LOG_CELL, LOW, RESIDUAL, WIDTH, Y
 
 #: The log of a probability that is nil. It is finite so that a row of no count adds nothing.
 NIL = -1e11
@@ -16,7 +17,7 @@ NIL = -1e11
 _SAME = 1e-11
 
 
-def _edge_rate(density: Array, log_chance: Array, spread: Array) -> Array:
+def _edge_rate(density: Array, log_chance: Array, spread: Array | float) -> Array:
     """spread × density / chance: how fast a log probability changes as an edge moves."""
     return np.exp(np.minimum(density - log_chance, 40.0)) * spread
 
@@ -47,6 +48,34 @@ def survival_terms(family: Family, location: Array, spread: Array, rows: Array, 
     else:
         s, ss = _by_log_spread(log_chance, value, spread)
     out[:, :, member, row] = value, m, s, m * (density_m - m), m * (density_s - s), ss
+
+
+def integrated_terms(
+    family: Family, location: Array, spread: Array, rows: Array, out: Array
+) -> None:
+    """ln ∫ S(t) dt from LOW on, for residual visits that did not end and for the mean."""
+    chosen = (rows[RESIDUAL] > 0) & (rows[ENDED] == 0)
+    member, row = np.nonzero(np.broadcast_to(chosen, out.shape[2:]))
+    low = np.broadcast_to(rows[LOW], out.shape[2:])[member, row]
+    location, spread = location[:, member, 0], spread[:, member, 0]
+    if family == POINT:
+        out[0][:, member, row] = np.fmax(location + np.log(-np.expm1(low - location)), NIL)
+        return
+    u, spreads = low - location, spread * np.exp([[[0.0]], [[STEP]], [[-STEP]]])
+    here, up, down = logs = np.fmax(family.integrated_tail(u, spreads), NIL)
+    # The log integral rises with the location at the rate 1 + t S(t) / integral.
+    ratio, ratio_up, ratio_down = _edge_rate(
+        np.fmax(u + family.above(u, spreads), 2 * NIL), logs, 1.0
+    )
+    edge = _edge_rate(np.fmax(u + family.density(u, spread), 2 * NIL), here, 1.0)
+    out[:, :, member, row] = (
+        here + location,
+        spread * (1 + ratio),
+        (up - down) / (2 * STEP),
+        spread**2 * (edge - ratio * (1 + ratio)),
+        spread * (ratio_up - ratio_down) / (2 * STEP),
+        (up - 2 * here + down) / STEP**2,
+    )
 
 
 def _log_between(family: Family, edges: Array, spread: Array) -> Array:

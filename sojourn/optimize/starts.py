@@ -12,7 +12,7 @@ from sojourn.laws.family import Array
 from sojourn.optimize.likelihood import gather, row_values
 from sojourn.optimize.newton import Index
 from sojourn.optimize.parameters import Structure
-from sojourn.optimize.table import COUNT, ENDED, Table, Y, position
+from sojourn.optimize.table import COUNT, ENDED, RESIDUAL, Table, Y, position
 
 # The lengths of the runs of rows in which a fit is checked.
 _RUNS = (2, 3, 5, 8, 13, 21, 34, 55, 89, 144, 233)
@@ -132,11 +132,12 @@ class Landscape:
     @cached_property
     def _ended_rows(self) -> tuple[Index, Index, Array]:
         """The order that puts rows of ended visits first, their number, and their running sums."""
-        order = np.argsort(self.ended == 0, axis=1, kind="stable")
-        sums = self._running_sums[0].copy()
+        timed = self.ended * (1 - self.table.data[RESIDUAL])
+        order = np.argsort(timed == 0, axis=1, kind="stable")
+        sums = self._sums(timed)
         each = np.arange(len(order))[:, None]
         sums[..., 1:] = sums[:, each, order + 1]
-        return order, np.count_nonzero(self.ended, axis=1), sums
+        return order, np.count_nonzero(timed, axis=1), sums
 
     def _expected(self, structure: Structure, theta: Array, owner: Index) -> Array:
         """The number of visits that each fit expects to end before each row."""
@@ -146,7 +147,7 @@ class Landscape:
         if self.table.has_tails:
             # A censored row takes with it the 1 / S(y) visits that it stands for.
             alive = np.exp(np.maximum(row_values(structure, theta, rows, tails=True), -30.0))
-            lost = np.cumsum((rows[COUNT] - rows[ENDED]) / alive, axis=-1)
+            lost = np.cumsum((rows[COUNT] - rows[ENDED]) * (1 - rows[RESIDUAL]) / alive, axis=-1)
             watched = np.maximum(watched - lost, 0.02 * self.table.ended[owner, None])
         rate *= watched
         expected = np.zeros_like(rate)

@@ -18,7 +18,12 @@ from sojourn.samples.sample import Sample
 # the log of its probability less LOG_CELL, or simply the log density at Y while WIDTH is small
 # against a component's spread. ENDED is COUNT on those rows and 0 on the rest. TARGET is the
 # kernel estimate, for least squares.
-Y, COUNT, ENDED, LOW, HIGH, WIDTH, LOG_CELL, TARGET = range(8)
+#
+# RESIDUAL is 1 on the rows of visits whose start was not seen. One that ended is a survival term
+# that counts as ENDED. One that did not is the integral of S from LOW on. Each is divided by the
+# mean, which is one more such integral, from LOW = −∞ and with a negative COUNT.
+FIELDS = 9
+Y, COUNT, ENDED, LOW, HIGH, WIDTH, LOG_CELL, TARGET, RESIDUAL = range(FIELDS)
 
 #: LOG_CELL of an exact time: so narrow that a point mass there leaves no share to a density.
 EXACT_CELL = -60.0
@@ -28,6 +33,9 @@ ZERO = -600.0
 FINEST = 0.15
 #: The least spread of any component, under which a gamma law's derivatives lose their digits.
 LEAST_SPREAD = 1e-6
+# How far a location may lie from the data, on the log axis. Heavy censoring with a falling hazard
+# puts the maximum very far above; the limit there only keeps the square of a scale finite.
+_BELOW_DATA, _ABOVE_DATA = 30.0, 300.0
 
 
 def to_axis(t: Any, log_unit: float | None) -> Array:
@@ -54,7 +62,8 @@ class Rows:
 
     @classmethod
     def of(cls, sample: Sample, log_unit: float | None, centre: float | None = None) -> "Rows":
-        data = np.zeros((8, sample.times.size))
+        data = np.zeros((FIELDS, sample.times.size))
+        residual = sample.residual
         data[Y] = data[LOW] = data[HIGH] = to_axis(sample.times, log_unit)
         data[COUNT] = data[ENDED] = sample.counts
         positive = sample.timed & (sample.times > 0)
@@ -72,7 +81,9 @@ class Rows:
         data[Y] -= centre
         data[LOW : HIGH + 1] -= centre
         finest = -np.inf if log_unit else np.log(FINEST * sample.step) - centre
-        return cls(data, centre, float(sample.counts @ slope), sd, bool(plain), finest)
+        # An ended residual visit has the density S(t) / mean, and the mean is on the centred axis.
+        offset = float(sample.counts @ (slope - centre * (residual & ~sample.running)))
+        return cls(data, centre, offset, sd, bool(plain), finest)
 
     def binned(self, points: int) -> "Rows":
         """A stand-in of about so many rows of each kind, or the sample itself if it is as small."""
@@ -81,13 +92,17 @@ class Rows:
         data = self.data
         if self.plain:
             return replace(self, data=_paired(data, points // 2))
-        timed = np.isfinite(data[WIDTH]) & (data[ENDED] > 0)
+        timed = np.isfinite(data[WIDTH]) & (data[HIGH] < np.inf)
         parts = [_paired(data[:, timed], points // 2)] if timed.any() else []
+        residual, tail = data[RESIDUAL] > 0, (data[HIGH] == np.inf) & (data[COUNT] > 0)
         for kind, bins in (
             (np.isinf(data[WIDTH]) & (data[LOW] == -np.inf), points // 4),
             (np.isinf(data[WIDTH]) & (data[LOW] > -np.inf), points),
-            ((data[HIGH] == np.inf) & (data[COUNT] > 0), min(points // 4, 32)),
-            (data[COUNT] < 0, points // 4),
+            (tail & ~residual, min(points // 4, 32)),
+            (tail & residual & (data[ENDED] == 0), min(points // 4, 32)),
+            (tail & residual & (data[ENDED] > 0), points // 2),
+            ((data[COUNT] < 0) & ~residual, points // 4),
+            ((data[COUNT] < 0) & residual, 1),
         ):
             if kind.any():
                 parts.append(_averaged(data[:, kind], bins)[0])
@@ -103,23 +118,48 @@ def _with_spans(data: Array, sample: Sample, slope: Array, log_unit: float | Non
         data[LOG_CELL] = np.log(sample.step) + slope
     data[LOG_CELL, ~sample.timed] = 0.0
     data[ENDED, sample.running] = 0.0
-    data[WIDTH] = np.where(sample.running | (low == high), 0.0, data[HIGH] - data[LOW])
-    spans = ~sample.timed & ~sample.running
+    tails = sample.running | sample.residual
+    data[WIDTH] = np.where(tails | (low == high), 0.0, data[HIGH] - data[LOW])
+    spans = ~sample.timed & ~tails
     cut = sample.timed & (low > sample.times - sample.step / 2)
     data[WIDTH, spans | cut] = np.inf
     middle = np.where(data[LOW] > -np.inf, (data[LOW] + data[HIGH]) / 2, data[HIGH] - 0.7)
     data[Y] = np.where(spans | (sample.times == 0), middle, data[Y])
     data[np.ix_([Y, LOW, HIGH], high == 0)] = ZERO
+    if sample.residual.any():
+        data = _with_residual(data, sample)
     late = sample.entry > 0
     if late.any():
         entries, position = np.unique(sample.entry[late], return_inverse=True)
-        extra = np.zeros((8, entries.size))
+        extra = np.zeros((FIELDS, entries.size))
         extra[Y] = extra[LOW] = to_axis(entries, log_unit)
         extra[COUNT], extra[HIGH] = -np.bincount(position, sample.counts[late]), np.inf
         data = np.concatenate([data, extra], axis=1)
     # Every law outlasts a time below the axis, so such a survival term is zero.
     data = data[:, data[Y] > -np.inf]
     return data[:, data[Y].argsort(kind="stable")]
+
+
+def mean_rows() -> Rows:
+    """A sample whose log-likelihood is the log of a law's mean."""
+    data = np.zeros((FIELDS, 1))
+    data[[COUNT, LOW, HIGH, RESIDUAL], 0] = 1.0, -np.inf, np.inf, 1.0
+    return Rows(data, 0.0, 0.0, 1.0, False, -np.inf)
+
+
+def _with_residual(data: Array, sample: Sample) -> Array:
+    """Mark the rows of residual visits, and add the row that divides them by the mean."""
+    ended = sample.residual & ~sample.running
+    data[RESIDUAL] = sample.residual
+    # A point mass can leave a residual as long as itself, give or take the rounding.
+    data[LOW, ended] = np.log(np.maximum(sample.times[ended] * (1 - 1e-9) - sample.step / 2, 0.0))
+    data[HIGH, ended] = np.inf
+    data[Y, sample.residual & (sample.times == 0)] = -np.inf
+    mean = mean_rows().data
+    mean[COUNT] = -sample.counts[sample.residual].sum()
+    # Its Y only gives it a place among the rows.
+    mean[Y] = data[Y, data[Y] > ZERO].min(initial=np.log(sample.longest or 1.0))
+    return np.concatenate([data, mean], axis=1)
 
 
 def position(y: Array, weight: Array) -> Array:
@@ -173,17 +213,19 @@ class Table:
         if len(samples) == 1:
             self.data = samples[0].data[:, None]
         else:
-            self.data = np.zeros((8, len(samples), max(lengths)))
+            self.data = np.zeros((FIELDS, len(samples), max(lengths)))
             for place, (rows, length) in enumerate(zip(samples, lengths, strict=True)):
                 self.data[:, place, :length] = rows.data
                 self.data[Y, place, length:] = rows.data[Y, -1]
         self.lengths = np.array(lengths)
         self.has_spans = bool(self.data[WIDTH].any())
         self.has_tails = bool((self.data[HIGH] == np.inf).any())
+        self.has_residual = bool(self.data[RESIDUAL].any())
         self.net = self.data[COUNT].sum(axis=1)
         self.ended = self.data[ENDED].sum(axis=1)
         self.sd, self.finest = np.array([(rows.sd, rows.finest) for rows in samples]).T
         self.bounds = np.empty((2, 3, 1, len(samples)))
         self.bounds[:, 0] = [[[-25.0]], [[5.0]]]
-        self.bounds[0, 1], self.bounds[1, 1] = self.data[Y, :, 0] - 30, self.data[Y, :, -1] + 30
+        self.bounds[0, 1] = self.data[Y, :, 0] - _BELOW_DATA
+        self.bounds[1, 1] = self.data[Y, :, -1] + _ABOVE_DATA
         self.bounds[0, 2], self.bounds[1, 2] = np.log(LEAST_SPREAD), 4.0

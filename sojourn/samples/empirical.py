@@ -1,6 +1,6 @@
 """The distribution that the data give by themselves, and a law's distance from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -18,6 +18,7 @@ class Empirical:
 
     Its mass lies in disjoint cells (low, high], which are single times for exact data; `cdf` is its
     value after each. It is conditional on outlasting `since`, and says nothing beyond `until`.
+    Residual visits are left out of it, as their ages are unknown; it may then have no cells.
     """
 
     times: Array
@@ -28,9 +29,16 @@ class Empirical:
     until: float
     #: Greenwood's variance of the log survival added by each cell; NaN for Turnbull's estimate.
     noise: Array
+    #: With residual visits: the time seen over the visits ended, and its standard error.
+    time_per_end: tuple[float, float] | None = None
 
     @classmethod
     def of(cls, sample: Sample) -> "Empirical":
+        if sample.residual.any():
+            return replace(cls.of(sample.ordinary), time_per_end=_time_per_end(sample))
+        if not sample.n_ended:
+            none = np.empty(0)
+            return cls(none, none, none, none, 0.0, float(sample.times.max(initial=0.0)), none)
         since = float(sample.entry.min())
         if not (sample.timed | sample.running).all():
             return _turnbull(sample, since)
@@ -54,11 +62,13 @@ class Empirical:
     @property
     def leftover(self) -> float:
         """The mass beyond the longest time, which censoring hides."""
-        return max(1 - float(self.cdf[-1]), 0.0)
+        return max(1 - float(self.cdf[-1]), 0.0) if self.cdf.size else 1.0
 
     def mean(self) -> tuple[float, float]:
         """The mean, with any leftover mass put at the longest time, and its standard error."""
-        if self.since > 0:
+        if self.time_per_end:
+            return self.time_per_end
+        if self.since > 0 or not self.cdf.size:
             return np.nan, np.nan
         area = np.diff(self.times, append=self.until) * (1 - self.cdf)
         beyond = np.cumsum(area[::-1])[::-1]
@@ -66,6 +76,8 @@ class Empirical:
 
     def _against(self, law: Law) -> tuple[Array, Array]:
         """The law's cdf and ours at 0, both edges of every cell, and the end of what is known."""
+        if not self.cdf.size:
+            return np.full(2, np.nan), np.zeros(2)
         high = law.cdf(self.high)
         exact = self.low == self.high
         low = high.copy() if exact.all() else law.cdf(self.low)
@@ -104,6 +116,16 @@ class Empirical:
             apart = gap[1:-1:2] + along * np.diff(gap)[1::2]
             ad += _NODE_WEIGHTS @ (apart**2 / (inside * (1 - inside))) @ width[1::2] / 2
         return np.array([np.abs(gap).max(), size * ad, size * cvm])
+
+
+def _time_per_end(sample: Sample) -> tuple[float, float]:
+    """The mean that a steady process shows, with the standard error of a ratio of sums."""
+    if not sample.n_ended:
+        return np.nan, np.nan
+    seen = np.where(sample.running, sample.times, (sample.times + sample.upper) / 2) - sample.entry
+    mean = float(sample.counts @ seen) / sample.n_ended
+    scatter = sample.counts @ (seen - mean * ~sample.running) ** 2
+    return mean, float(np.sqrt(scatter)) / sample.n_ended
 
 
 def _turnbull(sample: Sample, since: float) -> Empirical:

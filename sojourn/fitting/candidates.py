@@ -1,7 +1,6 @@
 """The models tried for a sample, and the rule that chooses among them."""
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +8,7 @@ from typing import Any
 
 from sojourn.fitting.options import Options
 from sojourn.fitting.points import rows_at
-from sojourn.laws import LogTimeMixture, Mixture
+from sojourn.laws import Mixture
 from sojourn.laws.family import Array
 from sojourn.laws.log_time import uncut
 from sojourn.laws.stored import mixture_from_dict
@@ -20,18 +19,11 @@ from sojourn.samples.sample import Sample
 
 # A family this far behind on BIC could win on AIC only by mimicking another with more components.
 _DECISIVE = 10.0
-_SPELLING = {"weibull": "Weibull", "lognormal": "log-normal"}
 
 
 def label_of(law: Mixture) -> str:
     """A short name, such as "3 log-normal" or "point + gamma"."""
-    names = sorted((part.family for part in law.components), key=lambda name: name != "point")
-    parts = [
-        ("" if n == 1 else f"{n} ")
-        + ("points" if name == "point" and n > 1 else _SPELLING.get(name, name))
-        for name, n in Counter(names).items()
-    ]
-    return " + ".join(parts) + (" of ln t" if isinstance(law, LogTimeMixture) else "")
+    return law.label
 
 
 @dataclass(frozen=True)
@@ -55,8 +47,7 @@ class Candidate:
     @property
     def n_parameters(self) -> int:
         """The free weights, and each component's parameters; a point mass has one, its value."""
-        parts = self.law.components if self.law else ()
-        return sum(1 + len(part.declaration.parameters) for part in parts) - bool(parts)
+        return self.law.n_parameters if self.law else 0
 
     def to_dict(self) -> dict[str, Any]:
         law = self.law.to_dict() if self.law else None

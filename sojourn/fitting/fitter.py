@@ -183,7 +183,7 @@ def fit_samples(
 def completed(
     sample: Sample, options: Options, searched: Sequence[Candidate], chosen: int
 ) -> tuple[Candidate, ...]:
-    """Every candidate, searched for in full. The one chosen from those `searched` stays as it is."""
+    """Every candidate, searched for in full. The chosen one of `searched` stays as it is."""
     (fit,) = fit_samples([sample], options, in_full=True)
     rows = {} if isinstance(fit, InputError) else {c.form: c for c in fit.tried}
     seen, added = set(), []

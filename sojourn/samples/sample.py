@@ -170,7 +170,10 @@ class Sample:
         """The same rows with other counts, less those whose count is zero."""
         keep = counts > 0
         times, upper, entry, counts = (c[keep] for c in (*self.columns[:3], 1.0 * counts))
-        return Sample(times, upper, entry, counts, self.step, self.notes, self.residual[keep])
+        residual = self.residual[keep]
+        return replace(
+            self, times=times, upper=upper, entry=entry, counts=counts, residual=residual
+        )
 
     @property
     def ordinary(self) -> "Sample":

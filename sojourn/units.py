@@ -28,18 +28,23 @@ _UNIT_WORDS = {
     "s": r"s|secs?\.?|seconds?|sek\.?",
     "ms": "ms|milliseconds?",
 }
-# A length as text, in lower case: amounts with units, then a clock part with optional days. There
-# is a group for each key of `SECONDS`. Python and Arrow both read this pattern.
+# A length as text, in lower case: amounts with units, then a clock part with optional days. Python
+# and Arrow both read this pattern. `FIELD_SECONDS` has the size of each of its groups.
 LENGTH_PATTERN = (
     "".join(rf"(?:(?P<{unit}>\d*\.?\d+) ?(?:{words}),? ?)?" for unit, words in _UNIT_WORDS.items())
     + r"(?:(?:\+?(?P<days>\d+)[.: ])??(?P<hh>\d+):(?P<mm>[0-5]\d)"
     r"(?::(?P<ss>[0-5]\d(?:\.\d+)?))?)?"
 )
-# What makes other spellings fit it: decimal commas, ISO 8601 without months (P2DT3H), and 1h30.
+FIELD_SECONDS = SECONDS | {"days": SECONDS["d"], "hh": 3600.0, "mm": 60.0, "ss": 1.0}
+# What makes other spellings fit it: decimal commas, ISO 8601 without months (P2DT3H), 1h30,
+# and two fields whose unit is written or is shown by a fraction of a second.
 LENGTH_RESPELLINGS = {
     r"(\d),(\d)": r"\1.\2",
     r"^p((?:[\d.]+[wd])*)(?:t(.+))?$": r"\1\2",
     r"^(\d+ ?h ?[0-5]\d)$": r"\1min",
+    r"^(\d+):([0-5]\d) ?(?:h|hrs?|hours?|godz)\.?$": r"\1h \2min",
+    r"^(\d+):([0-5]\d) ?min(?:s|utes)?\.?$": r"\1min \2s",
+    r"^(\d+):([0-5]\d\.\d+)$": r"\1min \2s",
 }
 
 
@@ -65,8 +70,7 @@ def _text_length(text: str, unit: str) -> float:
     found = re.fullmatch(LENGTH_PATTERN, text)
     if not text or not found or (found["days"] and not found["ss"]):
         return float(text)
-    size = SECONDS | {"days": SECONDS["d"], "hh": SECONDS["h"], "mm": SECONDS["min"], "ss": 1.0}
-    seconds = sum(float(part) * size[name] for name, part in found.groupdict("0").items())
+    seconds = sum(float(part) * FIELD_SECONDS[name] for name, part in found.groupdict("0").items())
     return seconds / seconds_in(unit)
 
 

@@ -95,7 +95,7 @@ def read_durations(
             f"column {quoted(found['column'])} holds dates, not durations. Name the durations with "
             f"{option('column')}, or read a state log with read_log (sojourn analyze)"
         )
-    times, worded = read_lengths(table, found["column"], own_unit or "h")
+    times, worded = read_lengths(table, found["column"], own_unit or "h", bare_unit)
     if len(table.columns) == 1:
         spaced = pc.match_substring_regex(as_text(table.frame.iloc[:, 0]), r"^\d+( \d{3})+$")
         advice = f"if they are several columns, use {option('delimiter', ' ')}"

@@ -4,8 +4,13 @@ import numpy as np
 
 from sojourn.laws.family import Array
 
-# Two or three values always lie on some grid, so they are no evidence of rounding.
-_LEAST_VALUES = 4
+# Two or three values always lie on some grid, so they are no evidence of rounding; but three
+# are if each is seen `_TALLIED` times on average, and all lie within `_FEW_STEPS` steps of 0.
+_LEAST_VALUES, _TALLIED, _FEW_STEPS = 4, 5, 8.5
+# The most that chance may explain of visits that all keep to every second or third step.
+_SPACED = 1e-3
+# Offsets from a grid that differ by less than this share of a step are the same.
+_SAME_OFFSET = 0.01
 # (relative error allowed, most steps in the longest time). The second pass is for differences of
 # large floats; it may look only for coarse grids, or it would find one in any sample.
 _PASSES = ((2e-14, 1e10), (2e-9, 1e7))
@@ -59,10 +64,37 @@ def _blurred_step(values: Array, digit: float) -> float:
     return float(values @ counts / (counts @ counts))
 
 
-def detect_step(distinct: Array) -> float:
-    """The largest step of which all these sorted, distinct times are multiples, or 0."""
+def _widened(values: Array, step: float, size: float) -> float:
+    """The spacing of the times, if it is wider than their step: 1 for 0.5, 1.5 and 2.5."""
+    factor = int(np.gcd.reduce(np.diff(np.rint(values / step)).astype(np.int64)))
+    return step * factor if (size - 1) * np.log(max(factor, 1)) > -np.log(_SPACED) else step
+
+
+def _tallied_step(values: Array, size: float) -> float:
+    """The step of three much-repeated times, if they are close on a grid or at its midpoints."""
+    step = _common_step(values[values > 0], *_PASSES[-1]) if size >= _TALLIED * values.size else 0
+    wide = step and _widened(values, step, size)
+    return wide if 0 < wide <= 2 * step and values[-1] < _FEW_STEPS * wide else 0.0
+
+
+def detect_step(distinct: Array, counts: Array | None = None) -> float:
+    """The widest step of a grid on which all these sorted, distinct times lie, or 0.
+
+    `counts` tells how often each was seen. The grid passes through 0, unless enough visits show
+    that it does not, as those counted at the midpoints of classes do.
+    """
+    size = distinct.size if counts is None else float(counts.sum())
     if distinct.size < _LEAST_VALUES:
-        return 0.0
+        return _tallied_step(distinct, size) if distinct.size == _LEAST_VALUES - 1 else 0.0
     values = distinct[1:] if distinct[0] == 0 else distinct
     step = next(filter(None, (_common_step(values, *limits) for limits in _PASSES)), 0.0)
-    return _blurred_step(values, step) or step
+    step = _blurred_step(values, step) or step
+    return step and _widened(distinct, step, size)
+
+
+def rounded_like(times: Array, recorded: Array, step: float) -> Array:
+    """Times rounded to the grid of the `recorded` ones, which need not pass through 0."""
+    offsets = recorded / step % 1
+    shared = recorded.size and np.ptp(offsets) < _SAME_OFFSET < offsets[0] < 1 - _SAME_OFFSET
+    origin = recorded[0] % step if shared else 0.0
+    return origin + np.rint((times - origin) / step).clip(0) * step

@@ -151,6 +151,7 @@ def archive():
     out = io.BytesIO()
     with zipfile.ZipFile(out, "w") as packed:
         packed.writestr("log.csv", "state,duration\nA,1\n")
+        packed.writestr("other.csv", "state,duration\nB,1\n")
     return out.getvalue()
 
 

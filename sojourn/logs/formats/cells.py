@@ -1,4 +1,4 @@
-"""Columns as text: trimmed cells, names, flags, and the fields of a pattern."""
+"""Columns as text: trimmed cells, names, and the fields of a pattern."""
 
 import datetime as dt
 import re
@@ -43,13 +43,30 @@ def cell_text(value: object) -> str:
     if value is None or value is pd.NA or value is pd.NaT:
         return ""
     if isinstance(value, float | np.floating):
-        text = "" if np.isnan(value) else str(int(value) if value.is_integer() else value)
-        # With a fourth decimal, 1.234 cannot be mistaken for a thousand and more.
-        return text + "0" if text[-4:-3] == "." and "e" not in text else text
+        return "" if np.isnan(value) else str(int(value) if value.is_integer() else value)
+    if isinstance(value, bytes):
+        try:
+            return value.decode().rstrip("\0")
+        except UnicodeDecodeError:
+            return value.hex()
     if isinstance(value, dt.timedelta) and value >= dt.timedelta(0):
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}".removesuffix(".000000")
     return str(value)
+
+
+def excel_length(value: object) -> object:
+    """A date in the first year of a workbook's calendar as the length that it stands for.
+
+    A cell of 36.5 hours in the format h:mm is stored as 12:30 on the first day. Other values pass.
+    """
+    if not isinstance(value, dt.date) or value.year not in (1900, 1904):
+        return value
+    moment = pd.Timestamp(value).round("ms").to_pydatetime()
+    if value.year == 1904:
+        return moment - dt.datetime(1904, 1, 1)
+    # Excel counts a 29 February 1900.
+    return moment - dt.datetime(1899, 12, 31 if value.month <= 2 else 30)
 
 
 def as_text(column: pd.Series) -> pa.Array:
@@ -62,11 +79,27 @@ def as_text(column: pd.Series) -> pa.Array:
         text = pa.array([cell_text(value) for value in column], type=pa.large_string())
     else:
         codes, values = pd.factorize(column)
-        spelled = [*map(cell_text, values), ""]
+        spelled = [*map(cell_text, values.to_numpy() if values.dtype.kind == "f" else values), ""]
         text = pa.array(spelled, type=pa.large_string()).take(codes % len(spelled))
     if isinstance(text, pa.ChunkedArray):
         text = text.combine_chunks()
     return pc.utf8_trim(text.fill_null("") if text.null_count else text, _SPACES)
+
+
+def looks_grouped(text: pa.Array) -> np.ndarray:
+    """Which cells, such as 1.234, may have a point between thousands."""
+    return mask(pc.match_substring_regex(text, r"^[-+]?[1-9]\d{0,2}\.\d{3}$"))
+
+
+def as_number_text(column: pd.Series) -> pa.Array:
+    """As `as_text`, with a fourth decimal on a stored number that could pass for thousands."""
+    text = as_text(column)
+    if column.dtype != object and pd.api.types.is_string_dtype(column.dtype):
+        return text
+    stored = looks_grouped(text)
+    stored[stored] = [not isinstance(value, str | bytes) for value in column[stored]]
+    zero, nothing = (pa.scalar(tail, text.type) for tail in ("0", ""))
+    return pc.if_else(stored, pc.binary_join_element_wise(text, zero, nothing), text)
 
 
 def as_series(text: pa.Array, name: str | None = None) -> pd.Series:

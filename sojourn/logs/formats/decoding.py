@@ -8,17 +8,26 @@ import lzma
 import os
 import re
 import sys
+import zipfile
 import zlib
 from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any
+
+import pyarrow as pa
 
 from sojourn.errors import InputError
 from sojourn.notes import Note, listed, option
 
 MAX_BYTES = 2_000_000_000
 
-_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ": lzma}
+_PACKED: dict[bytes, Any] = {
+    rb"\x1f\x8b": gzip,
+    rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2,
+    rb"\xfd7zXZ": lzma,
+}
+# Arrow unpacks these.
+_ARROW_PACKED = {b"\x28\xb5\x2f\xfd": "zstd", b"\x04\x22\x4d\x18": "lz4"}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -43,7 +52,8 @@ def _standard_input(stream: IO[Any]) -> bytes | str:
     return getattr(stream, "buffer", stream).read(MAX_BYTES + 1)
 
 
-def _refuse_if_large(size: int, name: str) -> None:
+def refuse_if_large(size: int, name: str) -> None:
+    """Stop at a file that is too large to hold in memory."""
     if size > MAX_BYTES:
         raise InputError(
             f"{name} holds more than {MAX_BYTES / 1e9:g} GB, the limit for one file; "
@@ -58,7 +68,7 @@ def load(source: Any) -> tuple[bytes, str]:
     elif isinstance(source, str | os.PathLike):
         path, name = Path(source).expanduser(), str(source)
         try:
-            _refuse_if_large(path.stat().st_size, name)
+            refuse_if_large(path.stat().st_size, name)
             content = path.read_bytes()
         except OSError as error:
             raise InputError(f"cannot read {name}: {error.strerror}") from error
@@ -70,11 +80,28 @@ def load(source: Any) -> tuple[bytes, str]:
         )
     if isinstance(content, str):
         content = codecs.BOM_UTF8 + content.encode(errors="replace")
-    for mark, module in _PACKED.items():
-        if content.startswith(mark):
-            content = _unpack(module.open(io.BytesIO(content)), name)
-    _refuse_if_large(len(content), name)
+    content = _unpacked(content, name)
+    refuse_if_large(len(content), name)
     return content, name
+
+
+def _unpacked(content: bytes, name: str) -> bytes:
+    for mark, module in _PACKED.items():
+        if re.match(mark, content):
+            return _unpack(module.open(io.BytesIO(content)), name)
+    if codec := _ARROW_PACKED.get(content[:4]):
+        return _unpack(pa.CompressedInputStream(pa.BufferReader(content), codec), name)
+    return _only_member(content, name) if content.startswith(b"PK\x03\x04") else content
+
+
+def _only_member(content: bytes, name: str) -> bytes:
+    """The one file in a zip archive. A workbook is an archive too, and is left as it is."""
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        files = [one for one in archive.namelist() if not re.search("^__MACOSX/|/$", one)]
+        return _unpack(archive.open(files[0]), name) if len(files) == 1 else content
+    except (zipfile.BadZipFile, RuntimeError) as error:
+        raise InputError(f"{name} is damaged, cut short or locked: {error}") from error
 
 
 def _unpack(stream: IO[bytes], name: str) -> bytes:
@@ -82,7 +109,7 @@ def _unpack(stream: IO[bytes], name: str) -> bytes:
     try:
         while piece := stream.read(1 << 24):
             unpacked.write(piece)
-            _refuse_if_large(unpacked.tell(), name)
+            refuse_if_large(unpacked.tell(), name)
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         raise InputError(f"{name} is damaged or cut short: {error}") from error
     return unpacked.getvalue()
@@ -150,6 +177,7 @@ def _guess(content: bytes, name: str, notes: list[Note]) -> str:
     for rival in rivals:
         if other := [w.decode(rival) for w in words if w.decode(rival) != w.decode(encoding)]:
             text += f" ({rival} would give {listed(other[:2])})"
+    # A wrong code page garbles names, but alike in every row, so no figure changes.
     notes.append(Note(f"{text}; if that is wrong, set {option('encoding')}", "encoding"))
     return encoding
 

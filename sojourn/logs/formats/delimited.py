@@ -5,7 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from contextlib import suppress
 from itertools import islice
 
 import numpy as np
@@ -13,34 +13,15 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from sojourn.errors import InputError
-from sojourn.logs.formats.headers import header_row
+from sojourn.logs.formats.grid import HEAD_ROWS, TELLING_ROWS, Grid, find_header, refuse_if_wide
+from sojourn.logs.formats.quotes import escape_ditto_marks
 from sojourn.notes import option
 
-HEAD_ROWS = 60
-MAX_COLUMNS = 2000
-_HEAD_BYTES = 1 << 17
+HEAD_BYTES = 1 << 17
 _DELIMITERS = "\t;,|"
-
-
-@dataclass
-class Grid:
-    """The cells below the header, as text. `short` and `long` hold numbers of ragged rows."""
-
-    header: list[str] | None
-    columns: list[pa.Array]
-    numbers: np.ndarray
-    above: list[list[str]]
-    short: list[int] = field(default_factory=list)
-    long: list[int] = field(default_factory=list)
-
-
-def refuse_if_wide(width: int, name: str) -> None:
-    """Stop at a table far wider than any log."""
-    if width > MAX_COLUMNS:
-        raise InputError(
-            f"{name} has {width:,} columns and the limit is {MAX_COLUMNS:,}; "
-            "a table needs one row for each record"
-        )
+# A line with a cell that begins as a number does. A header is seldom more than a few lines above.
+_DATA_LINE = re.compile(r'(?m)(?:^|[\t;,|]) *"?[-+]?\d')
+_HEADER_LINES = 5
 
 
 def _records(text: str, delimiter: str) -> list[list[str]]:
@@ -48,9 +29,16 @@ def _records(text: str, delimiter: str) -> list[list[str]]:
     return list(islice(reader, HEAD_ROWS))
 
 
+def _below_titles(head: str) -> str:
+    """The first lines of a file, from just above its first data."""
+    found = _DATA_LINE.search(head)
+    first = head.count("\n", 0, found.start()) if found else 0
+    return "\n".join(head.split("\n")[max(0, first - _HEADER_LINES) : HEAD_ROWS])
+
+
 def _is_one_column(head: str, decimal: str | None) -> bool:
     """Whether the commas of a file are all decimal commas, in a single column of numbers."""
-    lines = [line.strip() for line in head.splitlines()[:HEAD_ROWS] if line.strip()]
+    lines = [line.strip() for line in head.splitlines()[:TELLING_ROWS] if line.strip()]
     numeric = [bool(re.fullmatch(r"-?\d[\d ]*(,\d+)?", line)) for line in lines]
     if True not in numeric:
         return False
@@ -64,9 +52,10 @@ def _is_one_column(head: str, decimal: str | None) -> bool:
 
 def find_delimiter(content: bytes, decimal: str | None) -> str:
     """The delimiter that splits most of the first rows into the same number of cells."""
-    head = content[:_HEAD_BYTES].decode(errors="ignore")
+    head = content[:HEAD_BYTES].decode(errors="ignore")
     if declared := re.match(r'"?sep=(.)"?\n', head):
         return declared[1]
+    head = _below_titles(head)
     if _is_one_column(head, decimal):
         return ";"
 
@@ -87,21 +76,45 @@ def unify_lines(content: bytes) -> bytes:
     return content if content.endswith(b"\n") else content.removesuffix(b"\x1a") + b"\n"
 
 
-def _check_quotes(content: bytes, delimiter: str, name: str) -> None:
-    """Stop at a quote that is never closed, which would swallow the rows after it."""
-    reader = csv.reader(io.StringIO(content.decode()), delimiter=delimiter, strict=True)
-    line = 0
-    while True:
-        try:
-            next(reader)
-        except StopIteration:
-            return
-        except csv.Error as error:
-            if reader.line_num > line + 1 or "end of data" in str(error):
-                raise InputError(
-                    f'line {line + 1} of {name} opens a quote (") that is not closed properly'
-                ) from error
-        line = reader.line_num
+def _parse(content: bytes, delimiter: str, width: int) -> tuple[pa.Table, dict[int, str]]:
+    """The rows that have `width` cells, and the text of the others by their numbers."""
+    ragged: dict[int, str] = {}
+
+    def set_aside(row: arrow_csv.InvalidRow) -> str:
+        ragged[row.number] = row.text
+        return "skip"
+
+    names = [str(position) for position in range(width)]
+    table = arrow_csv.read_csv(
+        pa.BufferReader(content),
+        arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 22),
+        arrow_csv.ParseOptions(
+            delimiter=delimiter,
+            newlines_in_values=True,
+            ignore_empty_lines=False,
+            invalid_row_handler=set_aside,
+        ),
+        arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+    )
+    return table, ragged
+
+
+def _parse_checked(
+    content: bytes, delimiter: str, width: int, name: str
+) -> tuple[pa.Table, dict[int, str]]:
+    """As `_parse`. Quotes are looked at one by one only if some line is not a whole row."""
+    with suppress(pa.ArrowInvalid):
+        table, ragged = _parse(content, delimiter, width)
+        if b'"' not in content or (
+            len(table) + len(ragged) == content.count(b"\n")
+            and not any('"' in row for row in ragged.values())
+            and not content.endswith(delimiter.encode() + b'"\n')
+        ):
+            return table, ragged
+    try:
+        return _parse(escape_ditto_marks(content, delimiter, width, name), delimiter, width)
+    except pa.ArrowInvalid as error:
+        raise InputError(f"{name} cannot be read as delimited text: {error}") from error
 
 
 def split(content: bytes, name: str, delimiter: str, asked: Collection[str]) -> Grid:
@@ -109,40 +122,18 @@ def split(content: bytes, name: str, delimiter: str, asked: Collection[str]) -> 
     if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\n\r':
         raise InputError(f"{option('delimiter')} must be one character, not {delimiter!r}")
     mark = delimiter.encode()
-    if b'"' in content and mark + b' "' in content[:_HEAD_BYTES]:
+    if b'"' in content and mark + b' "' in content[:HEAD_BYTES]:
         # Typed by hand: a, "b, c". A quote only counts directly after the delimiter.
         content = re.sub(
             re.escape(mark) + rb' +"(?=[^"\s' + re.escape(mark) + b"])", mark + b'"', content
         )
-    head = _records(content[:_HEAD_BYTES].decode(errors="ignore"), delimiter)
-    at = header_row(head, asked)
-    width = max(map(len, head), default=0) if at is None else len(head[at])
+    head = _records(content[:HEAD_BYTES].decode(errors="ignore"), delimiter)
+    last = content[-HEAD_BYTES:].decode(errors="ignore").rstrip().rpartition("\n")[2]
+    at = find_header(head, re.split(f"[{_DELIMITERS}]", last), asked, name)
+    width = max(map(len, head[:TELLING_ROWS]), default=0) if at is None else len(head[at])
     refuse_if_wide(width, name)
-    ragged: dict[int, str] = {}
-
-    def set_aside(row: arrow_csv.InvalidRow) -> str:
-        ragged[row.number] = row.text
-        return "skip"
-
-    names = [str(position) for position in range(max(width, 1))]
-    try:
-        table = arrow_csv.read_csv(
-            pa.BufferReader(content),
-            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 22),
-            arrow_csv.ParseOptions(
-                delimiter=delimiter,
-                newlines_in_values=True,
-                ignore_empty_lines=False,
-                invalid_row_handler=set_aside,
-            ),
-            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
-        )
-    except pa.ArrowInvalid as error:
-        _check_quotes(content, delimiter, name)
-        raise InputError(f"{name} cannot be read as delimited text: {error}") from error
+    table, ragged = _parse_checked(content, delimiter, max(width, 1), name)
     total = len(table) + len(ragged)
-    if b'"' in content and total < content.count(b"\n"):
-        _check_quotes(content, delimiter, name)
     first = 0 if at is None else at + 1
     grid = Grid(None if at is None else head[at], [], np.arange(first, total) + 1, head[: at or 0])
     if ragged:
@@ -156,7 +147,7 @@ def _put_back(table: pa.Table, ragged: dict[int, str], delimiter: str, grid: Gri
     width = table.num_columns
     rows = []
     for number, text in ragged.items():
-        cells = _records(text[:_HEAD_BYTES], delimiter)[0]
+        cells = _records(text[:HEAD_BYTES], delimiter)[0]
         if any(cell.strip() for cell in cells[width:]):
             grid.long.append(number)
         elif len(cells) < width and any(cell.strip() for cell in cells):

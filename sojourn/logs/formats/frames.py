@@ -3,10 +3,12 @@
 import io
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from sojourn.errors import InputError
+from sojourn.logs.formats.cells import cell_text
 
 
 def is_frame(source: Any) -> bool:
@@ -33,14 +35,23 @@ def as_frame(source: Any) -> pd.DataFrame:
     return _from_arrow(pa.table([rows], [getattr(source, "name", "") or "1"]))
 
 
-def read_parquet(content: bytes, name: str) -> pd.DataFrame:
-    """A Parquet file as a DataFrame."""
+def typed_format(content: bytes) -> str | None:
+    """The format, "Parquet" or "Arrow", if the content begins as such a file does."""
+    marks = {b"PAR1": "Parquet", b"ARROW1": "Arrow"}
+    found = [form for mark, form in marks.items() if content.startswith(mark)]
+    return found[0] if found and b"\0" in content else None
+
+
+def read_typed_file(content: bytes, form: str, name: str) -> pd.DataFrame:
+    """A Parquet file, or an Arrow (Feather) file, as a DataFrame."""
     from pyarrow import parquet
 
     try:
+        if form == "Arrow":
+            return _from_arrow(pa.ipc.open_file(content).read_all())
         return _from_arrow(parquet.ParquetFile(io.BytesIO(content)).read())
     except (pa.ArrowException, OSError) as error:
-        raise InputError(f"{name} is not a sound Parquet file: {error}") from error
+        raise InputError(f"{name} is not a sound {form} file: {error}") from error
 
 
 def _plain_type(kind: pa.DataType) -> pa.DataType:
@@ -69,4 +80,8 @@ def _from_arrow(table: pa.Table) -> pd.DataFrame:
         table = table.flatten()
     columns = [_plain(column) for column in table.columns]
     table = pa.table(columns, table.column_names, metadata=table.schema.metadata)
-    return table.to_pandas()
+    frame = table.to_pandas()
+    for name in frame.columns[frame.dtypes == np.dtype(object)].drop_duplicates(keep=False):
+        if pd.api.types.infer_dtype(frame[name]) == "bytes":
+            frame[name] = frame[name].map(cell_text, na_action="ignore")
+    return frame

@@ -8,7 +8,9 @@ exact and a log kept to the minute stays on that grid.
 import datetime as dt
 import zoneinfo
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,21 +19,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sojourn.errors import InputError
-from sojourn.logs.formats.cells import as_text, cell_text, is_missing
+from sojourn.logs.formats.cells import as_number_text, as_text, cell_text, is_missing
 from sojourn.logs.formats.headers import header_unit
 from sojourn.logs.formats.tables import Table
 from sojourn.logs.values.quantities import could_be_numbers, is_numeric, read_lengths, text_numbers
 from sojourn.logs.values.stamps import (
-    DAY,
-    HOUR,
     ORDERS,
     Stamps,
     are_clock_times,
     are_dates,
     read_stamps,
 )
+from sojourn.logs.values.zones import DAY, HOUR, as_datetimes, as_ticks, instants, localised
 from sojourn.notes import listed, option, quoted
-from sojourn.units import SECONDS, readable
+from sojourn.units import SECONDS, length_in, readable
 
 _STILL_OPEN = ("open", "ongoing", "now", "current", "present", "running", "trwa", "nadal", "inf")
 _YEAR = 365.25 * DAY
@@ -77,17 +78,6 @@ class Timing:
             ) from error
 
 
-def _datetimes(ticks: np.ndarray) -> pd.DatetimeIndex:
-    whole = np.where(np.isnan(ticks), float(np.iinfo(np.int64).min), np.round(ticks))
-    return pd.DatetimeIndex(whole.astype(np.int64).view("M8[us]"))
-
-
-def _ticks(times: Any) -> np.ndarray:
-    """Microseconds of datetimes, counted in UTC if they have a zone."""
-    index = pd.DatetimeIndex(times).as_unit("us")
-    return np.where(index.isna(), np.nan, index.asi8)
-
-
 @dataclass(frozen=True)
 class Clock:
     """What ticks mean. `number_unit` is None for dates.
@@ -115,14 +105,14 @@ class Clock:
     def _offset_at(self, ticks: np.ndarray) -> np.ndarray | float:
         if self.offsets is None:
             return 0.0
-        instants, offsets = self.offsets
-        return offsets[np.maximum(np.searchsorted(instants, ticks, side="right") - 1, 0)]
+        moments, offsets = self.offsets
+        return offsets[np.maximum(np.searchsorted(moments, ticks, side="right") - 1, 0)]
 
     def moments(self, ticks: np.ndarray) -> Any:
         """Ticks as the user sees them: local dates, or numbers in the unit of results."""
         if self.number_unit:
             return self.lengths(ticks)
-        times = _datetimes(ticks + self._offset_at(ticks))
+        times = as_datetimes(ticks + self._offset_at(ticks))
         return times.tz_localize("UTC").tz_convert(self.zone) if self.zone else times
 
     def show(self, tick: float) -> str:
@@ -136,11 +126,11 @@ class Clock:
         """The tick of `since` or `until`."""
         text = cell_text(value).strip()
         if self.number_unit:
-            try:
+            with suppress(ValueError):
                 if np.isfinite(float(text)):
                     return float(text) * self.per(self.time_unit)
-            except ValueError:
-                pass
+            with suppress(InputError):
+                return length_in(value, self.time_unit) * self.per(self.time_unit)
             raise InputError(f"the log has no dates, so {option(name)} must be a number: {value!r}")
         try:
             stamp = read_stamps(pa.array([text]), self.order, lambda _: name)
@@ -156,8 +146,10 @@ class Clock:
                 )
             return float(stamp.wall[0] - stamp.offset[0])
         if self.zone:
-            local = _datetimes(stamp.wall).tz_localize(self.zone, np.array([True]), "shift_forward")
-            return float(_ticks(local)[0])
+            local = as_datetimes(stamp.wall).tz_localize(
+                self.zone, np.array([True]), "shift_forward"
+            )
+            return float(as_ticks(local)[0])
         return float((stamp.wall - self._offset_at(stamp.wall - self._offset_at(stamp.wall)))[0])
 
 
@@ -178,14 +170,24 @@ def holds_numbers(column: pd.Series) -> bool:
     return not (compact and are_dates(cells))
 
 
+def _without_first_day(text: pa.Array) -> pa.Array:
+    """Times of day that a workbook stores on its first day, and so come as 24:00 to 47:59."""
+    for hour in range(24):
+        text = pc.replace_substring_regex(text, f"^{hour + 24}:", f"{hour}:")
+    return text
+
+
 def _cells(table: Table, names: Sequence[str]) -> pa.Array:
     """The text of a time. A date and a time of day in two columns are put together."""
-    text = as_text(table.frame[names[-1]])
+    text = as_number_text(table.frame[names[-1]])
     missing = is_missing(text, _STILL_OPEN)
     if len(names) == 2:
         day = as_text(table.frame[names[0]])
         day = pc.replace_substring_regex(day, r"[ T]0?0:00(:00(\.0+)?)?$", "")
         text = pc.replace_substring_regex(text, r"^(1899-12-3[01]|1900-01-01)[ T]", "")
+        filled = text.filter(pa.array(~missing))
+        if pc.all(pc.match_substring_regex(filled, r"^(2[4-9]|[34]\d):")).as_py():
+            text = _without_first_day(text)
         no_day = is_missing(day, _STILL_OPEN)
         # A date without its time must not pass for midnight.
         text = pc.if_else(missing, "(no time)", text)
@@ -232,7 +234,8 @@ def _refuse_counted_dates(ticks: list[np.ndarray], name: str, timing: Timing) ->
             raise InputError(
                 f"the numbers in column {quoted(name)}, such as {values[0]:.12g}, may be "
                 f"{epoch.partition('-')[0].title()} dates; say so with {option('dates', epoch)}, "
-                f"or that they are plain numbers with {option('number_unit', timing.time_unit)}"
+                f"or that they are plain numbers with {option('number_unit', timing.time_unit)}",
+                fixes=[{"dates": epoch}, {"number_unit": timing.time_unit}],
             )
 
 
@@ -247,8 +250,8 @@ def _from_epoch(values: np.ndarray, epoch: str) -> Stamps:
 
 def _typed_stamps(column: pd.Series) -> Stamps:
     times = pd.DatetimeIndex(column)
-    wall = _ticks(times.tz_localize(None))
-    return Stamps(wall, wall - _ticks(times) if times.tz else np.full(len(wall), np.nan))
+    wall = as_ticks(times.tz_localize(None))
+    return Stamps(wall, wall - as_ticks(times) if times.tz else np.full(len(wall), np.nan))
 
 
 def _formatted(text: pa.Array, form: str) -> Stamps:
@@ -269,7 +272,7 @@ def _stamps(table: Table, roles: Sequence[Sequence[str]], timing: Timing) -> lis
         elif timing.dates in _EPOCHS and holds_numbers(column):
             found[at] = _from_epoch(_numbers(table, names), timing.dates)
         elif len(names) == 1 and are_clock_times(sample(column)):
-            role = ("start", "end")[at]
+            role = "end" if at else "start"
             raise InputError(
                 f"column {quoted(names[0])} holds times of day without dates; name the date column "
                 f'as well: {role}=["DATE", "{names[0]}"] (--{role} DATE --{role} "{names[0]}")'
@@ -297,45 +300,30 @@ def _stamps(table: Table, roles: Sequence[Sequence[str]], timing: Timing) -> lis
     return [found[at] for at in range(len(roles))]
 
 
-def _localised(wall: np.ndarray, zone: dt.tzinfo, table: Table, timing: Timing) -> np.ndarray:
-    """The instants of wall-clock times in a zone whose clocks may change."""
-    times = _datetimes(wall)
-    one, other = (
-        _ticks(times.tz_localize(zone, ambiguous=np.full(len(wall), dst), nonexistent="NaT"))
-        for dst in (True, False)
-    )
-    table.ledger.reject(
-        "skipped_hour",
-        np.isnan(one) & ~np.isnan(wall),
-        f"a time that clocks in {zone} skipped for daylight saving",
-        lambda at: str(times[at]),
-    )
-    twice = np.abs(one - other) > 0
-    if twice.any() and timing.repeated_hour is None:
-        at = int(np.argmax(twice))
-        raise InputError(
-            f"{table.ledger.place(at)} has {times[at]}, which clocks in {zone} showed twice as "
-            f"daylight saving ended; choose with {option('repeated_hour', 'first')} or "
-            f"{option('repeated_hour', 'second')}, or write its offset in the file"
-        )
-    text = f"in the hour that clocks repeat taken as the {timing.repeated_hour}"
-    table.ledger.note("repeated_hour", twice, text, noun="time")
-    return np.maximum(one, other) if timing.repeated_hour == "second" else np.minimum(one, other)
+def _roll_overnight(before: Stamps, after: Stamps, zone: dt.tzinfo | None, table: Table) -> None:
+    """Move to the next day the times that share a date with the one before, and are earlier."""
+    rows = np.flatnonzero(after.wall < before.wall)
+    if zone is not None:
+        first, last = instants(np.array([before.wall[rows], after.wall[rows]]), zone)
+        rows = rows[~(last > first).all(axis=0)]
+    table.ledger.note("overnight", rows, "ending at an earlier hour taken to end next day")
+    after.wall[rows] += DAY
 
 
-def _screen(stamps: list[Stamps], roles: Sequence[Sequence[str]], table: Table) -> None:
+def _screen(
+    stamps: list[Stamps], roles: Sequence[Sequence[str]], zone: dt.tzinfo | None, table: Table
+) -> None:
     """Deal with dates that are not what they say: placeholders, and ends after midnight."""
-    ledger = table.ledger
-    if len(stamps) == 2:
-        start, end = stamps
-        never = end.wall >= (2099 - 1970) * _YEAR
-        never &= end.wall - start.wall > 50 * _YEAR
-        ledger.note("placeholder", never, "with an end in the far future taken as still open")
-        end.wall = np.where(never, np.nan, end.wall)
-        if len(roles[1]) == 2 and roles[0][0] == roles[1][0]:
-            overnight = end.wall < start.wall
-            ledger.note("overnight", overnight, "ending at an earlier hour taken to end next day")
-            end.wall = end.wall + DAY * overnight
+    ledger, latest = table.ledger, stamps[0]
+    for one, (earlier, names) in zip(stamps[1:], pairwise(roles), strict=True):
+        never = one.wall >= (2099 - 1970) * _YEAR
+        never &= one.wall - stamps[0].wall > 50 * _YEAR
+        text = "with an end in the far future taken as still open"
+        ledger.note("placeholder", never, text)
+        one.wall = np.where(never, np.nan, one.wall)
+        if len(names) == 2 and earlier[0] == names[0]:
+            _roll_overnight(latest, one, zone, table)
+        latest = Stamps(np.where(np.isnan(one.wall), latest.wall, one.wall), one.offset)
     for one, names in zip(stamps, roles, strict=True):
         far = (one.wall < (1901 - 1970) * _YEAR) | (one.wall > (2200 - 1970) * _YEAR)
         ledger.reject("bad_time", far, f"a date outside 1901 to 2199 in column {listed(names)}")
@@ -343,9 +331,12 @@ def _screen(stamps: list[Stamps], roles: Sequence[Sequence[str]], table: Table) 
 
 
 def read_times(
-    table: Table, roles: Sequence[Sequence[str]], timing: Timing
+    table: Table, roles: Sequence[Sequence[str]], timing: Timing, unit: np.ndarray | None = None
 ) -> tuple[list[np.ndarray], Clock]:
-    """The ticks of the start and, if it is among the roles, of the end. Empty cells are NaN."""
+    """The ticks of the start, and of each later time of a row. Empty cells are NaN.
+
+    `unit` has a code for each row's unit, whose order of rows settles the hour that clocks repeat.
+    """
     first, ledger = roles[0][0], table.ledger
     if all(table.frame[names[0]].dtype.kind == "m" for names in roles):
         seconds = [read_lengths(table, names[0], "s")[0] for names in roles]
@@ -361,16 +352,16 @@ def read_times(
         return ticks, Clock(timing.time_unit, timing.unit_of(first))
 
     stamps = _stamps(table, roles, timing)
-    _screen(stamps, roles, table)
     order = next((one.order for one in stamps if one.order), None)
     zone = timing.zone() or getattr(table.frame[first].dtype, "tz", None)
+    _screen(stamps, roles, zone, table)
     local = [~np.isnan(one.wall) & np.isnan(one.offset) for one in stamps]
     ticks = [one.wall - one.offset for one in stamps]
     if zone is not None:
-        for at, (one, rows) in enumerate(zip(stamps, local, strict=True)):
-            if rows.any():
-                instants = _localised(np.where(rows, one.wall, np.nan), zone, table, timing)
-                ticks[at] = np.where(rows, instants, ticks[at])
+        if any(rows.any() for rows in local):
+            walls = [np.where(np.isnan(one.offset), one.wall, np.nan) for one in stamps]
+            found = localised(walls, zone, ledger, timing.repeated_hour, unit)
+            ticks = list(map(np.where, local, found, ticks))
         return ticks, Clock(timing.time_unit, zone=zone, order=order)
     if all(np.isnan(one).all() for one in ticks):
         return [one.wall for one in stamps], Clock(timing.time_unit, order=order)
@@ -380,12 +371,10 @@ def read_times(
             f"{ledger.place(int(np.argmax(np.any(local, axis=0))))} has none; "
             f"give its zone with {option('timezone')}"
         )
-    instants, offsets = np.concatenate(ticks), np.concatenate([one.offset for one in stamps])
-    instants, offsets = instants[~np.isnan(instants)], offsets[~np.isnan(instants)]
+    moments, offsets = np.concatenate(ticks), np.concatenate([one.offset for one in stamps])
+    moments, offsets = moments[~np.isnan(moments)], offsets[~np.isnan(moments)]
     if np.ptp(offsets) == 0:
         fixed = dt.timezone(dt.timedelta(hours=offsets[0] / HOUR))
         return ticks, Clock(timing.time_unit, zone=fixed, order=order)
-    by_time = np.lexsort((offsets, instants))
-    return ticks, Clock(
-        timing.time_unit, order=order, offsets=(instants[by_time], offsets[by_time])
-    )
+    by_time = np.lexsort((offsets, moments))
+    return ticks, Clock(timing.time_unit, order=order, offsets=(moments[by_time], offsets[by_time]))

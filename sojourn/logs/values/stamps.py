@@ -5,6 +5,7 @@ and the rest. Both halves repeat heavily in a log, so the patterns run on their 
 """
 
 import re
+import zoneinfo
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -15,10 +16,9 @@ import pyarrow.compute as pc
 from sojourn.errors import InputError
 from sojourn.logs.formats.cells import distinct, field_numbers, fields, mask
 from sojourn.logs.formats.headers import key
+from sojourn.logs.values.zones import DAY, HOUR, instants
 from sojourn.notes import option, quoted
 
-HOUR = 3600e6
-DAY = 24 * HOUR
 ORDERS = ("day-first", "month-first", "year-first")
 
 _MONTH_NAMES = (
@@ -45,20 +45,36 @@ _SEPARATOR = r"(?:st|nd|rd|th)?(?:[-/.,] ?| )"
 _DAY_AND_HOUR = (
     r"'?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
     rf"(?P<a>\d{{1,4}}|{_WORD}){_SEPARATOR}(?P<b>\d{{1,2}}|{_WORD}){_SEPARATOR}(?P<c>\d{{1,4}})"
-    r"(?: ?r)?\.?(?:(?:t|_|,? (?:at |- )?)(?P<hour>\d{1,2})(?: ?(?P<half>[ap])m)?)?"
+    r"(?: ?r)?\.?(?:(?:t|_|-|,? (?:at |- )?)(?P<hour>\d{1,2})(?: ?(?P<half>[ap])m)?)?"
 )
 _REST = (
     r"(?P<minute>[0-5]?\d)(?::(?P<second>[0-5]?\d(?:\.\d+)?))? ?(?:(?P<half>[ap])\.?m\.?)? ?"
     r"(?P<zone>[a-z]{1,4}|(?:utc|gmt)?[-+]\d{1,2}(?::?[0-5]\d)?)?"
 )
-# Spellings without a colon, and what they become.
+_CLOCK = r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?"
+# Other spellings and what they become, in the order in which they are applied.
 _RESPELLED = {
-    r"^(\d{4})(\d\d)(\d\d)$": r"\1-\2-\3",
-    r"^(\d{4})(\d\d)(\d\d)[T _]?(\d\d)(\d\d)$": r"\1-\2-\3 \4:\5",
+    # 20240131, with or without a time
+    r"^(\d{4})(\d\d)(\d\d)($|[T ]\d\d?:)": r"\1-\2-\3\4",
+    r"^(\d{4})(\d\d)(\d\d)[T _]?(\d\d)(\d\d)(Z?)$": r"\1-\2-\3 \4:\5\6",
     r"^(\d{4})(\d\d)(\d\d)[T _]?(\d\d)(\d\d)(\d\d)": r"\1-\2-\3 \4:\5:\6",
-    r"^(.{6,} \d\d?)\.(\d\d)$": r"\1:\2",
-    r"^(.{5,}\d \d\d?)\.(\d\d)\.(\d\d)$": r"\1:\2:\3",
+    # SAS and Stata: 30MAR2024:22:00:00; web servers: 30/Mar/2024:22:00:00
+    r"^(\d\d?)([A-Za-z]{3})(\d{4}|\d\d)($|[ :])": r"\1-\2-\3\4",
+    r"^(\d\d?[-/][A-Za-z]{3}[-/]\d+):": r"\1 ",
+    # Oracle: 30-MAR-24 10.00.00.000000 PM; Db2: 2024-03-30-22.00.00; by hand: 22.00 and 22h00
+    r"^([^:]{5,}\d[ T-]+\d\d?)\.(\d\d)\.(\d\d)($|[^\d])": r"\1:\2:\3\4",
+    r"^([^:]{6,} \d\d?)[.h](\d\d)($| ?[A-Za-z+])": r"\1:\2\3",
+    # SQL Server: 10:00:00:000PM
+    r"(:\d\d:\d\d):(\d{3})": r"\1.\2",
+    # C and Java: Sat Mar 30 22:00:00 CET 2024; and the time before the date
+    rf"^(\pL[^:]* \d\d?) ({_CLOCK}(?: \S+)?) (\d{{4}})$": r"\1 \3 \2",
+    rf"^({_CLOCK}(?: ?[AaPp][Mm])?),? (\S+[-/.]\S+[-/.]\d+|\d+ \pL+ \d+)$": r"\2 \1",
+    # A zone's name after its offset, from JavaScript and Java
+    r"([-+]\d\d:?\d\d) ?[(\[].*[)\]]$": r"\1",
 }
+_REGION = r" \pL+/[\pL/_-]+$"
+# The spellings of a long column are told from so many of its cells.
+_TELLING_CELLS = 2000
 
 
 @dataclass
@@ -121,6 +137,10 @@ def _readings(parts: dict[str, pa.Array]) -> tuple[dict[str, np.ndarray], np.nda
     return readings, free, short
 
 
+def _span(days: np.ndarray) -> float:
+    return float(np.nanmax(days) - np.nanmin(days))
+
+
 def _choose_order(
     readings: dict[str, np.ndarray], free: np.ndarray, show: Callable[[np.ndarray], str]
 ) -> str:
@@ -137,7 +157,8 @@ def _choose_order(
     if not only_day.any() and not only_month.any() and differs.any():
         raise InputError(
             f"every date reads both day-first and month-first, such as {show(differs)}; "
-            f"say which with {choices}"
+            f"say which with {choices}",
+            fixes=[{"dates": one} for one in sorted(ORDERS[:2], key=lambda o: _span(readings[o]))],
         )
     order = "month-first" if only_month.any() else "day-first"
     chosen = readings[order]
@@ -146,7 +167,8 @@ def _choose_order(
     if read.any() and not np.isnan(year[read]).any() and np.ptp(year[read]) < np.ptp(chosen[read]):
         raise InputError(
             f"the two-digit year may come first or last in {show(read & (year != chosen))}; "
-            f"say which with {option('dates', 'year-first')} or {option('dates', order)}"
+            f"say which with {option('dates', 'year-first')} or {option('dates', order)}",
+            fixes=[{"dates": "year-first"}, {"dates": order}],
         )
     iso = read & ~free
     if min(iso.sum(), (read & free).sum()) >= 3 and (only_day | only_month)[read & free].all():
@@ -160,14 +182,34 @@ def _choose_order(
     return order
 
 
-def _with_colons(text: pa.Array) -> pa.Array:
-    lacking = pc.invert(pc.match_substring(text, ":"))
-    cells = text.filter(lacking)
-    if not pc.any(pc.match_substring_regex(cells, r"^\d{8}| \d\d?\.\d\d(\.\d\d)?$")).as_py():
-        return text
+def _some(text: pa.Array) -> pa.Array:
+    """Cells from all through a column."""
+    return text.take(np.arange(0, len(text), 1 + len(text) // _TELLING_CELLS))
+
+
+def _respelled(text: pa.Array) -> pa.Array:
+    """The cells with their date first, and colons in their time."""
+    without_colon = text.filter(pc.and_not(pc.not_equal(text, ""), pc.match_substring(text, ":")))
+    some = pa.concat_arrays([_some(text), _some(without_colon)])
     for pattern, spelling in _RESPELLED.items():
-        cells = pc.replace_substring_regex(cells, pattern, spelling)
-    return pc.replace_with_mask(text, lacking, cells)
+        if pc.any(pc.match_substring_regex(some, pattern)).as_py():
+            text, some = (pc.replace_substring_regex(c, pattern, spelling) for c in (text, some))
+    return text
+
+
+def _in_regions(text: pa.Array, order: str | None, place: Callable[[int], str]) -> Stamps:
+    """Stamps that end in a zone such as EUROPE/WARSAW. One that it shows twice is unreadable."""
+    stamps = read_stamps(pc.replace_substring_regex(text, _REGION, ""), order, place)
+    codes, regions = distinct(fields(text, f".*?(?P<region>{_REGION})")[1]["region"])
+    known = {name.lower(): name for name in zoneinfo.available_timezones()}
+    for code, region in enumerate(regions.to_pylist()):
+        rows, name = codes == code, known.get(region.strip().lower())
+        if name:
+            first, last = instants(stamps.wall[rows], zoneinfo.ZoneInfo(name))
+            stamps.offset[rows] = np.where(first == last, stamps.wall[rows] - first, np.nan)
+        if region:
+            stamps.wall[rows & np.isnan(stamps.offset)] = np.nan
+    return stamps
 
 
 def _strict_iso(text: pa.Array) -> Stamps | None:
@@ -194,7 +236,9 @@ def read_stamps(text: pa.Array, order: str | None, place: Callable[[int], str]) 
     """Read every cell under one order of day and month. `place` names a cell's row."""
     if stamps := _strict_iso(text):
         return stamps
-    halves = pc.split_pattern(_with_colons(text), ":", max_splits=1)
+    if pc.any(pc.match_substring_regex(_some(text), _REGION)).as_py():
+        return _in_regions(text, order, place)
+    halves = pc.split_pattern(_respelled(text), ":", max_splits=1)
     offsets, pieces = halves.offsets.to_numpy(), halves.flatten()
     timed = np.diff(offsets) == 2
     head_codes, heads = distinct(pieces.take(offsets[:-1]))
@@ -241,7 +285,7 @@ def are_clock_times(text: pa.Array) -> bool:
 def are_dates(text: pa.Array) -> bool:
     """Whether most filled cells begin like a date."""
     filled = text.filter(pc.not_equal(text, ""))
-    heads = pc.list_element(pc.split_pattern(_with_colons(filled), ":", max_splits=1), 0)
+    heads = pc.list_element(pc.split_pattern(_respelled(filled), ":", max_splits=1), 0)
     matched, parts = fields(_plain(heads), _DAY_AND_HOUR)
     days = np.fmax.reduce(list(_readings(parts)[0].values()))
     return (matched & ~np.isnan(days)).sum() > len(filled) / 2

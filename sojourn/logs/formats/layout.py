@@ -1,0 +1,98 @@
+"""What a grid holds only for the eye: titles, empty rows, repeated headers and ditto marks."""
+
+import re
+from itertools import takewhile
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sojourn.logs.formats.cells import as_series, mask
+from sojourn.logs.formats.grid import Grid
+from sojourn.logs.formats.headers import distinct_names, key
+from sojourn.logs.ledger import Ledger
+from sojourn.notes import Note, counted, quoted
+
+_DITTO_MARKS = ('"', "''", "〃", "“", "”", "„", '-"-', "-„-", "-||-", "-//-", "ditto", "Ditto")
+_TOTAL = re.compile(
+    r"(grand |sub ?)?(total|totals|sum|mean|average|razem|suma|lacznie|ogolem|celkem|soucet)"
+)
+
+
+def names_a_total(cell: str) -> bool:
+    """Whether a cell is one of the commonest labels of a row of totals."""
+    return bool(_TOTAL.fullmatch(key(cell)))
+
+
+def _rows_where_all(columns: list[pa.Array], cells: list[str]) -> np.ndarray:
+    """The positions of the rows that hold exactly these cells."""
+    rows = np.flatnonzero(
+        mask(pc.equal(pc.utf8_trim(columns[0], " \t\xa0\ufeff"), cells[0].strip()))
+    )
+    for column, cell in zip(columns[1:], cells[1:], strict=True):
+        if len(rows):
+            rows = rows[mask(pc.equal(pc.utf8_trim_whitespace(column.take(rows)), cell.strip()))]
+    return rows
+
+
+def _is_labelled_total(columns: list[pa.Array], at: int) -> bool:
+    """Whether a row is labelled as a total, by a word that no other row has in that column."""
+    return any(
+        names_a_total(column[at].as_py()) and mask(pc.equal(column, column[at])).sum() == 1
+        for column in columns[:2]
+    )
+
+
+def _data_rows(grid: Grid, ledger: Ledger) -> np.ndarray:
+    """Which rows are not empty, a repeat of the header, or labelled totals at the foot."""
+    keep = np.ones(len(grid.numbers), dtype=bool)
+    if not len(keep) or not grid.columns:
+        return ~keep
+    empty = _rows_where_all(grid.columns, [""] * len(grid.columns))
+    keep[empty] = False
+    last = int(np.flatnonzero(keep).max(initial=-1))
+    ledger.note("empty", empty[empty < last], "left out", noun="empty row")
+    if grid.header:
+        repeats = _rows_where_all(grid.columns, grid.header)
+        keep[repeats] = False
+        ledger.note("header", repeats, "repeating the header left out")
+    foot = takewhile(lambda at: _is_labelled_total(grid.columns, at), np.flatnonzero(keep)[:0:-1])
+    totals = np.array(list(foot), dtype=int)
+    keep[totals] = False
+    ledger.note("total", totals, "of totals left out")
+    return keep
+
+
+def _ditto_marks(column: pa.Array) -> np.ndarray:
+    marked = np.zeros(len(column), dtype=bool)
+    shortest = pc.min(pc.binary_length(column)).as_py() or 0
+    if shortest <= max(len(mark.encode()) for mark in _DITTO_MARKS):
+        marked = mask(pc.is_in(column, pa.array(_DITTO_MARKS, type=column.type)))
+    return marked
+
+
+def tidy_grid(grid: Grid, ledger: Ledger) -> tuple[pd.DataFrame, np.ndarray]:
+    """The columns of a grid that hold anything, and which of its rows are data."""
+    header = grid.header or [""] * len(grid.columns)
+    if titles := [n for n, row in enumerate(grid.above, 1) if any(cell.strip() for cell in row)]:
+        text = f"{counted(len(titles), 'row')} above the header left out (from row {titles[0]})"
+        ledger.notes.append(Note(text, "title", len(titles), titles[:3]))
+    keep = _data_rows(grid, ledger)
+    columns = {}
+    for position, (name, cells) in enumerate(
+        zip(distinct_names(header), grid.columns, strict=True)
+    ):
+        if not header[position].strip() and not pc.any(pc.not_equal(cells, "")).as_py():
+            continue
+        column = as_series(cells)
+        if (decimals := grid.decimals.get(position)) is not None:
+            column = column.astype(object)
+            column[decimals] = [float(cell) for cell in column[decimals]]
+        if (dittos := _ditto_marks(cells)).any():
+            above = np.maximum.accumulate(np.where(keep & ~dittos, np.arange(len(keep)), 0))
+            column = column.take(np.where(dittos, above, np.arange(len(keep))))
+            text = f"in column {quoted(name)} read as the cell above"
+            ledger.note("ditto", dittos, text, noun="ditto mark")
+        columns[name] = column.reset_index(drop=True)
+    return pd.DataFrame(columns, index=pd.RangeIndex(len(keep)), copy=False), keep

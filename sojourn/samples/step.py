@@ -4,7 +4,7 @@ import numpy as np
 
 from sojourn.laws.family import Array
 
-# Two or three values always lie on some grid, so they are no evidence of rounding; but three
+# Two or three values always lie on some grid, so they are no evidence of rounding; but they
 # are if each is seen `_TALLIED` times on average, and all lie within `_FEW_STEPS` steps of 0.
 _LEAST_VALUES, _TALLIED, _FEW_STEPS = 4, 5, 8.5
 # The most that chance may explain of visits that all keep to every second or third step.
@@ -70,10 +70,15 @@ def _widened(values: Array, step: float, size: float) -> float:
     return step * factor if (size - 1) * np.log(max(factor, 1)) > -np.log(_SPACED) else step
 
 
-def _tallied_step(values: Array, size: float) -> float:
-    """The step of three much-repeated times, if they are close on a grid or at its midpoints."""
-    step = _common_step(values[values > 0], *_PASSES[-1]) if size >= _TALLIED * values.size else 0
+def _tallied_step(values: Array, counts: Array) -> float:
+    """The step of a few much-repeated times, if they are close on a grid or at its midpoints."""
+    size = float(counts.sum())
+    # Two times that both recur are better told as two fixed durations.
+    if size < _TALLIED * values.size or values.size < (2 if counts.min(initial=2) <= 1 else 3):
+        return 0.0
+    step = _common_step(values[values > 0], *_PASSES[-1])
     wide = step and _widened(values, step, size)
+    wide = wide if values.size > 2 else step
     return wide if 0 < wide <= 2 * step and values[-1] < _FEW_STEPS * wide else 0.0
 
 
@@ -83,13 +88,13 @@ def detect_step(distinct: Array, counts: Array | None = None) -> float:
     `counts` tells how often each was seen. The grid passes through 0, unless enough visits show
     that it does not, as those counted at the midpoints of classes do.
     """
-    size = distinct.size if counts is None else float(counts.sum())
+    counts = np.ones(distinct.size) if counts is None else counts
     if distinct.size < _LEAST_VALUES:
-        return _tallied_step(distinct, size) if distinct.size == _LEAST_VALUES - 1 else 0.0
+        return _tallied_step(distinct, counts)
     values = distinct[1:] if distinct[0] == 0 else distinct
     step = next(filter(None, (_common_step(values, *limits) for limits in _PASSES)), 0.0)
     step = _blurred_step(values, step) or step
-    return step and _widened(distinct, step, size)
+    return step and _widened(distinct, step, float(counts.sum()))
 
 
 def rounded_like(times: Array, recorded: Array, step: float) -> Array:

@@ -1,7 +1,7 @@
 """Units and states: from columns of text to codes into sorted names."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,13 @@ def _recode(codes: np.ndarray, spelled: Sequence[str], names: Sequence[str]) -> 
     return np.array([position.get(name, -1) for name in spelled], dtype=np.int32)[codes]
 
 
+def matching_state(name: object, states: Collection[str]) -> str:
+    """The state that a user means by a name such as "2.0" or "READY", or else the name as given."""
+    wanted = state_name(name).casefold()
+    alike = [state for state in states if state_name(state).casefold() == wanted]
+    return alike[0] if len(alike) == 1 else str(name)
+
+
 def read_units(table: Table, columns: Sequence[str]) -> tuple[np.ndarray, list[str]]:
     """The unit of each row. The parts of a unit made of several columns are joined by "/"."""
     codes = np.zeros(len(table.frame), dtype=np.int64)
@@ -40,7 +47,7 @@ def read_units(table: Table, columns: Sequence[str]) -> tuple[np.ndarray, list[s
     folded = Counter(name.casefold() for name in names)
     if alike := [name for name in names if folded[name.casefold()] > 1]:
         text = f"units whose names differ only in letter case kept apart: {listed(alike, 6)}"
-        table.ledger.remark("unit_case", text, len(alike))
+        table.ledger.remark("unit_case", text, len(alike), level="warning")
     return _recode(codes, spelled, names), names
 
 
@@ -103,7 +110,7 @@ class States:
         ledger.note("renamed", renamed[codes], "with the state renamed")
         if unused := sorted(set(self._renaming) - set(counts)):
             text = f"{option('rename')} names states that the log does not have: {listed(unused)}"
-            ledger.remark("rename_unused", text, len(unused))
+            ledger.remark("rename_unused", text, len(unused), level="warning")
 
     def _read(self, table: Table, column: str, most: int) -> tuple[np.ndarray, list[str]]:
         codes, cells = distinct(as_text(table.frame[column]))

@@ -1,7 +1,7 @@
 """The result of a fit. Whatever can be derived is worked out when it is first asked for."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from html import escape
 from typing import TYPE_CHECKING, Any
@@ -35,12 +35,33 @@ class Fit:
 
     sample: Sample
     options: Options
-    tried: tuple[Candidate, ...]
+    #: The models that the search fitted before it could choose. `tried` has them all.
+    searched: tuple[Candidate, ...]
     _chosen: int = 0
     _remarks: tuple[Note, ...] = ()
+    #: Whether the search went through every family and size.
+    complete: bool = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "_remarks", tuple(map(checks.remark_from, self._remarks)))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle may hold the candidates under the name `tried` alone.
+        vars(self).update({"searched": state.get("tried")} | state)
+
+    @cached_property
+    def tried(self) -> tuple[Candidate, ...]:
+        """Every model. Asking finishes a search that stopped early; it never changes the law."""
+        if self.complete:
+            return self.searched
+        from sojourn.fitting import fitter
+
+        return fitter.completed(self.sample, self.options, self.searched, self._chosen)
+
+    def with_choice(self, candidate: Candidate, remark: Note) -> "Fit":
+        """The same fit with one more candidate, which is the chosen one, and a remark on why."""
+        searched, remarks = (*self.searched, candidate), (*self._remarks, remark)
+        return replace(self, searched=searched, _chosen=len(self.searched), _remarks=remarks)
 
     @cached_property
     def _judge(self) -> Judge:
@@ -48,7 +69,7 @@ class Fit:
 
     @property
     def _winner(self) -> Candidate:
-        return self.tried[self._chosen]
+        return self.searched[self._chosen]
 
     @property
     def law(self) -> Mixture:
@@ -217,7 +238,8 @@ class Fit:
         return {
             "sample": self.sample.to_dict(),
             "options": self.options.to_dict(),
-            "tried": [candidate.to_dict() for candidate in self.tried],
+            "tried": [candidate.to_dict() for candidate in self.searched],
+            "complete": self.complete,
             "chosen": self._chosen,
             "remarks": [note.to_dict() for note in self._remarks],
         }
@@ -231,6 +253,7 @@ class Fit:
             tuple(Candidate.from_dict(candidate) for candidate in stored["tried"]),
             stored["chosen"],
             tuple(stored["remarks"]),
+            stored.get("complete", True),
         )
 
     def headline(self) -> list[str]:

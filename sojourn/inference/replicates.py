@@ -6,6 +6,7 @@ from sojourn.laws import Mixture
 from sojourn.laws.family import Array
 from sojourn.samples.columns import Mask
 from sojourn.samples.sample import Sample
+from sojourn.samples.step import rounded_like
 
 
 def _censoring_times(times: Array, running: Mask, draws: int, rng: np.random.Generator) -> Array:
@@ -31,7 +32,7 @@ def _inspected(sample: Sample, drawn: Array, rng: np.random.Generator) -> tuple[
     low, width = sample.times[ended], (sample.upper - sample.times)[ended]
     copies = np.ceil(sample.counts[ended]).astype(int) if width.any() else 1
     low, width = np.repeat(low, copies), np.repeat(width, copies)
-    rounded = np.rint(drawn / sample.step) * sample.step if sample.step else drawn
+    rounded = rounded_like(drawn, sample.times[sample.timed], sample.step) if sample.step else drawn
     if not width.any():
         return rounded, rounded
     anchor = low + width * rng.random(low.size)

@@ -1,0 +1,83 @@
+"""What `sojourn forecast` prints and writes."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sojourn.cli.output import paragraph, print_json, print_table, say
+from sojourn.files import replacing
+from sojourn.forecast import Backtest, Forecast
+from sojourn.forecast.display import Part, backtest_parts, forecast_parts
+
+
+def _print(parts: Iterable[Part]) -> None:
+    for place, part in enumerate(parts):
+        if place:
+            say()
+        paragraph(part.title, bold=True)
+        print_table(part.header, part.rows, left=part.left)
+
+
+def _effects(ahead: Forecast) -> Part:
+    table = ahead.effects
+    rows = [[*move, *(f"{factor:.2f}" for factor in row)] for move, row in table.iterrows()]
+    title = "What moves each hazard: the factor from a low moment to a high one."
+    return Part(title, ["from", "to", *table.columns], rows, 2)
+
+
+def _write(out: Path, result: Any, tables: dict[str, pd.DataFrame], plots: Sequence[str]) -> None:
+    from matplotlib.figure import Figure
+
+    from sojourn.report import outlook
+
+    kind = type(result).__name__.lower()
+    out.mkdir(parents=True, exist_ok=True)
+    for name, table in tables.items():
+        with replacing(out / f"{kind}_{name}.csv") as draft:
+            table.to_csv(draft, index=False)
+    for name in plots:
+        figure = Figure(figsize=(7.5, 4.4), layout="constrained")
+        getattr(outlook, name)(result, ax=figure.add_subplot())
+        with replacing(out / f"{kind}_{name}.png") as draft:
+            figure.savefig(draft, format="png", dpi=150)
+
+
+def _as_object(result: Forecast | Backtest, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
+    records = {name: table.to_dict("records") for name, table in tables.items()}
+    notes = [note.to_dict() for note in result.notes]
+    return {"time_unit": result.time_unit, "level": result.level, **records, "notes": notes}
+
+
+def show_forecast(
+    ahead: Forecast,
+    top: int,
+    at_least: list[int],
+    out: Path | None,
+    *,
+    as_json: bool,
+    details: bool,
+) -> None:
+    """Print a forecast, and write it to the folder `out` if there is one."""
+    tails = {f"at_least_{k}": ahead.at_least(k).to_numpy() for k in at_least}
+    tables = {"fleet": ahead.fleet.assign(**tails), "units": ahead.units}
+    at_risk = ahead.at_risk(top)["unit"].tolist()
+    if out is not None:
+        _write(out, ahead, tables, ["number_ready", "at_risk"] if at_risk else ["number_ready"])
+    if as_json:
+        own = {"origin": ahead.origin, "ready": ahead.ready, "at_risk": at_risk, "left": ahead.left}
+        print_json(own | _as_object(ahead, tables))
+    else:
+        _print([*forecast_parts(ahead, top, at_least), *([_effects(ahead)] if details else [])])
+
+
+def show_backtest(test: Backtest, out: Path | None, *, as_json: bool) -> None:
+    """Print a backtest, and write it to the folder `out` if there is one."""
+    tables = {name: getattr(test, name) for name in ("scores", "coverage", "calibration", "fleet")}
+    if out is not None:
+        _write(out, test, tables, ["calibration", "coverage"])
+    if as_json:
+        print_json({"split": test.split} | _as_object(test, tables))
+    else:
+        _print(backtest_parts(test))

@@ -19,9 +19,9 @@ from sojourn.notes import option
 
 HEAD_BYTES = 1 << 17
 _DELIMITERS = "\t;,|"
-# A line with a cell that begins as a number does. A header is seldom more than a few lines above.
-_DATA_LINE = re.compile(r'(?m)(?:^|[\t;,|]) *"?[-+]?\d')
-_HEADER_LINES = 5
+# A line with a cell that begins as a number does. The header, and maybe units, are just above.
+_DATA_LINE = re.compile(r'(?:^|[\t;,|]) *"?[-+]?\d')
+_HEADER_LINES = 2
 
 
 def _records(text: str, delimiter: str) -> list[list[str]]:
@@ -31,9 +31,9 @@ def _records(text: str, delimiter: str) -> list[list[str]]:
 
 def _below_titles(head: str) -> str:
     """The first lines of a file, from just above its first data."""
-    found = _DATA_LINE.search(head)
-    first = head.count("\n", 0, found.start()) if found else 0
-    return "\n".join(head.split("\n")[max(0, first - _HEADER_LINES) : HEAD_ROWS])
+    lines = [line for line in head.split("\n")[:HEAD_ROWS] if line.strip()]
+    first = next((at for at, line in enumerate(lines) if _DATA_LINE.search(line)), 0)
+    return "\n".join(lines[max(0, first - _HEADER_LINES) :])
 
 
 def _is_one_column(head: str, decimal: str | None) -> bool:

@@ -49,9 +49,9 @@ def _meaning(words: Collection[str], true_means_ended: bool) -> dict[str, bool]:
     if "censored" in words and not are_flags(words):
         # A column of failure modes, in which one "mode" is "censored".
         return {word: word in RUNNING for word in words if word}
-    if not true_means_ended and not any(meaning.get(word) is False for word in words):
-        # Only the censored rows are marked, and the others are left empty.
-        meaning |= {"": False, "x": True}
+    if not any(meaning.get(word) is true_means_ended for word in words):
+        # Only the true rows are marked, and the others are left empty.
+        meaning |= {"": true_means_ended, "x": not true_means_ended}
     return meaning
 
 
@@ -92,7 +92,8 @@ def read_censored(column: pd.Series, ledger: Ledger, *, true_means_ended: bool) 
         ledger.remark("modes", f"in column {name}, {listed(modes, 8)} taken as ended")
     if "" in meaning:
         unmarked = np.array([not word for word in words])[codes] & ~ledger.bad
-        ledger.note("unmarked", unmarked, f"with nothing in column {name} taken as not censored")
+        text = f"with nothing in column {name} taken as {'not ' * (not true_means_ended)}censored"
+        ledger.note("unmarked", unmarked, text, level="warning" if true_means_ended else "info")
     ledger.reject(
         "bad_flag",
         np.array([word not in meaning for word in words])[codes],

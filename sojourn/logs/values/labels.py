@@ -23,9 +23,8 @@ def _recode(codes: np.ndarray, spelled: Sequence[str], names: Sequence[str]) -> 
 
 
 def matching_state(name: object, states: Collection[str]) -> str:
-    """The state that a user means by a name such as "2.0" or "READY", or else the name as given."""
-    wanted = state_name(name).casefold()
-    alike = [state for state in states if state_name(state).casefold() == wanted]
+    """The state that a user means by a name such as "2.0", or else the name as given."""
+    alike = [state for state in states if state_name(state) == state_name(name)]
     return alike[0] if len(alike) == 1 else str(name)
 
 

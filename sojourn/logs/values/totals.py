@@ -88,7 +88,7 @@ def _running_totals(values: np.ndarray) -> np.ndarray:
         if value > 0 and count > 1 and abs(value - total) <= _EXACT * total:
             found.append(row)
             total, count = 0.0, 0
-        elif len(found) > 1 and not count and abs(value - whole) <= _EXACT * whole:
+        elif found and row == len(values) - 1 and abs(value - whole) <= _EXACT * whole:
             found.append(row)
         elif count > _EDGE_ROWS:
             break

@@ -75,7 +75,8 @@ def _turns(wall: np.ndarray, twice: np.ndarray, unit: np.ndarray) -> np.ndarray:
     concerned = np.flatnonzero(np.isin(unit, unit[twice.any(axis=1)]))
     for own in pd.Series(concerned).groupby(unit[concerned]).indices.values():
         rows = concerned[own]
-        direction = _direction(np.where(twice[rows, 0], np.nan, wall[rows, 0]))
+        starts = wall[rows, 0]
+        direction = _direction(np.where(twice[rows, 0], starts // HOUR * HOUR, starts))
         rows = rows[twice[rows].any(axis=1)][:: direction or 1]
         day = wall[rows] // DAY
         for autumn in np.unique(day[twice[rows]]):

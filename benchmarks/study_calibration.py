@@ -4,7 +4,6 @@
 
 markov    true chains of 3893 steps from the eight-state patrol model, rejected at the 5% level
 coverage  the round trip: simulate, read, analyse, and see whether the 95% interval holds the truth
-means     the error of a state's mean, with and without the study's preference for laws that keep it
 """
 
 import argparse
@@ -17,7 +16,6 @@ from scipy import stats
 
 import smp
 import sojourn
-from sojourn.study.means import keep_the_mean
 
 PATROL = sojourn.examples.load("patrol_eight_state")
 STEPS = 3893
@@ -109,51 +107,18 @@ def coverage(name: str, runs: int, jobs: int, options: dict) -> None:
     print("  false dependence      ", rate(dependent), flush=True)
 
 
-def _random_state(rng, size: int, censored: bool) -> tuple[float, dict]:
-    """The mean of a random mixture, whose components differ in family, and a sample from it."""
-    scales = np.exp(np.cumsum(rng.uniform(1, 2.5, rng.integers(1, 4))))
-    shapes = [(stats.weibull_min, 0.6, 3), (stats.lognorm, 0.3, 1.3), (stats.gamma, 0.6, 5)]
-    shapes.append((stats.fisk, 2.5, 5))
-    drawn = [shapes[i] for i in rng.integers(len(shapes), size=len(scales))]
-    laws = [f(rng.uniform(*ends), scale=s) for (f, *ends), s in zip(drawn, scales, strict=True)]
-    weights = rng.dirichlet(np.full(len(laws), 3))
-    counts = rng.multinomial(size, weights)
-    times = np.concatenate([law.rvs(n, rng) for law, n in zip(laws, counts, strict=True)])
-    mean = weights @ [law.mean() for law in laws]
-    limit = rng.uniform(0, 25 * mean, size) if censored else np.inf
-    return mean, {"times": np.minimum(times, limit), "censored": times > limit}
-
-
-def means(runs: int) -> None:
-    rng = np.random.default_rng(0)
-    print(f"Root mean square error of ln(mean), over {runs} random mixtures a row")
-    print("  visits  censored  sojourn.fit  in a study  Kaplan-Meier  law changed")
-    for size, censored in [(100, False), (100, True), (1000, False), (1000, True)]:
-        truth, samples = zip(
-            *(_random_state(rng, size, censored) for _ in range(runs)), strict=True
-        )
-        pairs = [(fit, keep_the_mean(fit)) for fit in sojourn.fit_many(samples)]
-        found = [(a.law.mean(), b.law.mean(), a.observed_mean) for a, b in pairs]
-        plain, kept, lawless = np.sqrt((np.log(np.transpose(found) / truth) ** 2).mean(axis=1))
-        changed = np.mean([a is not b for a, b in pairs])
-        print(f"  {size:6}  {censored!s:>8}  {plain:11.3f}  {kept:10.3f}", end="")
-        print(f"  {lawless:12.3f}  {changed:11.0%}", flush=True)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--quick", action="store_true", help="a few runs, to see that it works")
-    parser.add_argument("--runs", type=int, help="default: 2000 chains, 100 mixtures, 300 logs")
+    parser.add_argument("--runs", type=int, help="default: 2000 chains, 300 logs")
     parser.add_argument("--jobs", type=int, default=1)
-    parser.add_argument("--only", choices=["markov", "means", *FLEETS])
+    parser.add_argument("--only", choices=["markov", *FLEETS])
     parser.add_argument("--gamma", action="store_true", help="one gamma law a state: far quicker")
     arguments = parser.parse_args()
     options = {"family": "gamma", "components": 1} if arguments.gamma or arguments.quick else {}
-    for name in [arguments.only] if arguments.only else ["markov", "means", *FLEETS]:
+    for name in [arguments.only] if arguments.only else ["markov", *FLEETS]:
         if name == "markov":
             markov(arguments.runs or (40 if arguments.quick else 2000))
-        elif name == "means":
-            means(arguments.runs or (2 if arguments.quick else 100))
         else:
             runs = arguments.runs or (2 if arguments.quick else 300)
             coverage(name, runs, arguments.jobs, options)

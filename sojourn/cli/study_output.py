@@ -10,7 +10,7 @@ from sojourn.inference.significance import p_text
 from sojourn.notes import counted, quoted
 from sojourn.study import Study
 from sojourn.study.display import percent, readiness_line, size_line, state_rows
-from sojourn.study.findings import dependence_verdict, exponential_verdict, readiness_doubt
+from sojourn.study.findings import dependence_verdict, exponential_verdict
 from sojourn.units import readable
 
 _LEVEL = 0.95
@@ -48,7 +48,7 @@ class Results:
     @property
     def doubt(self) -> str | None:
         """The warning that belongs beside the readiness, if any."""
-        return readiness_doubt(self.study) if self.interval else None
+        return self.study.disagreement
 
     @property
     def other_notes(self) -> list[str]:

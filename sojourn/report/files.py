@@ -10,6 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from sojourn.errors import InputError, one_of
+from sojourn.files import replacing
 from sojourn.fleet import Fleet
 from sojourn.fleet.tables import write_table
 from sojourn.logs import Log
@@ -35,7 +36,8 @@ def _spare_the_log(log: Log, targets: Iterable[Path]) -> None:
 
 def _write(path: Place, page: str) -> Path:
     # A file name or a cell can hold half of a surrogate pair, which UTF-8 cannot.
-    Path(path).write_bytes(page.encode("utf-8", "replace"))
+    with replacing(path) as draft:
+        draft.write_bytes(page.encode("utf-8", "replace"))
     return Path(path)
 
 

@@ -9,8 +9,19 @@ from matplotlib.patches import Circle, FancyArrowPatch
 from matplotlib.path import Path
 
 from sojourn.laws.family import Array
+from sojourn.notes import counted
 from sojourn.report.states import chance_text
-from sojourn.report.style import BLUE, GREY, INK, ORANGE, canvas, inches, legend, plain, remark
+from sojourn.report.style import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    canvas,
+    inches,
+    legend_below,
+    plain,
+    remark,
+)
 from sojourn.report.subject import Subject
 
 # Points of the plane are complex numbers, and the ring has radius 1.
@@ -19,6 +30,8 @@ _HALF_WIDTH, _HALF_HEIGHT = 2.0, 1.4
 _BEND = 0.075
 _ALONG = np.linspace(0, 1, 81)
 _POINTS = 8
+# A label must be this many of its heights from every arrow but its own.
+_OWN_ARROW = 0.5
 
 
 def _ring(chances: Array) -> np.ndarray:
@@ -56,9 +69,11 @@ def _free_place(
     places = route[len(route) // 5 : -len(route) // 3]
     gaps = places[:, None] - np.array(taken)
     clear = ((abs(gaps.real) > box.real) | (abs(gaps.imag) > box.imag)).all(axis=1)
+    room = abs(places[:, None] - others).min(axis=1, initial=box.real)
+    # A label that touches another arrow could be taken for that one's.
+    clear &= room > _OWN_ARROW * box.imag
     if not clear.any():
         return None
-    room = abs(places[:, None] - others).min(axis=1, initial=box.real)
     central = abs(np.linspace(-1, 1, len(places)))
     return complex(places[np.where(clear, room - 0.01 * central, -np.inf).argmax()])
 
@@ -115,9 +130,9 @@ def transition_graph(model: Any, *, ready: Any = None, ax: Axes | None = None) -
         centred: dict[str, Any] = {"ha": "center", "va": "center", "size": _POINTS, "color": INK}
         ax.text(place.real, place.imag, chance_text(chance), bbox=backing, gid="chance", **centred)
     if unlabelled:
-        entries.append(remark(f"{unlabelled} arrows have no room for a label"))
+        entries.append(remark(f"no room to label {counted(unlabelled, 'arrow')}"))
     ax.set(xlim=(-_HALF_WIDTH, _HALF_WIDTH), ylim=(-_HALF_HEIGHT, _HALF_HEIGHT), aspect="equal")
     ax.set_axis_off()
     if entries:
-        legend(ax, entries, inside="lower right")
+        legend_below(ax, entries)
     return ax

@@ -8,6 +8,7 @@ from sojourn.report.graph import transition_graph
 from sojourn.report.ranking import readiness
 from sojourn.report.selection import criteria, peaks
 from sojourn.report.states import shares, transition_matrix
+from sojourn.report.timeline import timeline
 
 __all__ = [
     "availability",
@@ -23,6 +24,7 @@ __all__ = [
     "reliability",
     "shares",
     "survival",
+    "timeline",
     "transition_graph",
     "transition_matrix",
     "weibull",

@@ -89,6 +89,16 @@ def legend(ax: Axes, entries: Sequence[Any], *, inside: str | None = None) -> No
     place: dict[str, Any] = {"loc": inside or "best", "framealpha": 0.8, "edgecolor": "none"}
     if inside is None and ax.figure.figure.get_layout_engine() is not None:
         place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "frameon": False}
+    _list(ax, entries, place)
+
+
+def legend_below(ax: Axes, entries: Sequence[Any]) -> None:
+    """List these artists in a row under axes that have no ticks there."""
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "frameon": False}
+    _list(ax, entries, place | {"ncols": 2 if inches(ax)[0] < 5 else 3, "columnspacing": 1.0})
+
+
+def _list(ax: Axes, entries: Sequence[Any], place: dict[str, Any]) -> None:
     # matplotlib leaves out a label that starts with an underscore, so the texts are set afterwards.
     box = ax.legend(entries, ["-"] * len(entries), fontsize="small", borderaxespad=0.2, **place)
     for text, entry in zip(box.get_texts(), entries, strict=True):

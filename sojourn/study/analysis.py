@@ -1,7 +1,7 @@
 """`sojourn.analyze`: from a log to a study, one state at a time."""
 
 import inspect
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,11 +10,13 @@ import pandas as pd
 
 from sojourn.errors import InputError
 from sojourn.fitting import Fit, Options, Sample, fit_destinations, fit_samples
+from sojourn.keywords import NOT_FOR_STATES, takes_fit_options
 from sojourn.logs import Log, read_log
-from sojourn.notes import counted, listed, quoted
+from sojourn.notes import Note, counted, listed, quoted
 from sojourn.study.findings import findings
 from sojourn.study.lifetimes import Lifetimes
-from sojourn.study.means import keep_the_mean
+from sojourn.study.means import RecordMean, keep_the_joint_mean, keep_the_mean, record_means
+from sojourn.study.opening import opening_of
 from sojourn.study.parallel import Progress, check_jobs, run_all
 from sojourn.study.study import Study, known_states
 from sojourn.units import readable
@@ -27,12 +29,12 @@ class StateFits:
     state: str
     fits: dict[Any, Fit] = field(default_factory=dict)
     chances: dict[str, float] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
 
 def options_for(log: Log, given: dict[str, Any]) -> Options:
     """The options of `fit` for a log's states."""
-    return options_in(log.time_unit, given)
+    return options_in(log.time_unit, given).for_states()
 
 
 def options_in(time_unit: str | None, given: dict[str, Any]) -> Options:
@@ -45,7 +47,7 @@ def options_in(time_unit: str | None, given: dict[str, Any]) -> Options:
     return Options.of(**given, time_unit=time_unit)
 
 
-def usable_visits(visits: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, list[str]]:
+def usable_visits(visits: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, list[Note]]:
     """The visits that a law on this scale can be fitted to, and a note if that is not all."""
     if (least := options.axis_unit) is None:
         return visits, []
@@ -54,32 +56,38 @@ def usable_visits(visits: pd.DataFrame, options: Options) -> tuple[pd.DataFrame,
         f"{counted(int((~usable).sum()), 'visit')} of {readable(least, options.time_unit)} or "
         "less left out of the fit, as a law of log time needs positive logarithms."
     )
-    return visits[usable], [] if usable.all() else [note]
+    return visits[usable], [] if usable.all() else [Note(note, "too_short", int((~usable).sum()))]
 
 
 def fit_state(
-    state: str, visits: pd.DataFrame, options: Options, resolution: float | str, by: str
+    state: str,
+    visits: pd.DataFrame,
+    options: Options,
+    resolution: float | str,
+    by: str,
+    record: RecordMean | None = None,
 ) -> StateFits:
-    """Fit one state. One that cannot be fitted has no fits, and a note that says why."""
+    """Fit one state, or say in a note why it cannot be. `record` is by default of running units."""
+    record = record or RecordMean.of(Lifetimes.of(visits))
     visits, notes = usable_visits(visits, options)
-    result = StateFits(state, notes=notes)
-    times, censored, entry = Lifetimes.of(visits)
-    if censored.all():
-        result.notes.append("No law is fitted, as there is no whole visit to fit.")
+    result, data = StateFits(state, notes=notes), Lifetimes.of(visits)._asdict()
+    if data["censored"].all():
+        result.notes.append(Note("No law is fitted, as no visit was seen to end.", "no_law"))
         return result
-    data: dict[str, Any] = {"censored": censored, "entry": entry, "resolution": resolution}
-    (fit,) = fit_samples([Sample.of(times, **data)], options)
+    (fit,) = fit_samples([Sample.of(**data, resolution=resolution)], options)
     if isinstance(fit, InputError):
-        result.notes.append(f"No law is fitted: {fit}.")
+        result.notes.append(Note(f"No law is fitted: {fit}.", "no_law"))
         return result
-    result.fits[state] = fit = keep_the_mean(fit)
+    result.fits[state] = fit = keep_the_mean(fit, record)
     if by == "transition" and visits["next_state"].notna().any():
         went = visits["next_state"].to_numpy(object, na_value=None)
-        ways = fit_destinations(times, went, **data, options=options, fallback=fit)
-        for to, own in ways.fits.items():
-            result.fits[state, to] = own if own is fit else keep_the_mean(own)
+        ways = fit_destinations(
+            destinations=went, **data, resolution=resolution, options=options, fallback=fit
+        )
+        laws = keep_the_joint_mean(ways.fits, ways.probabilities, fit, record)
+        result.fits |= {(state, to): own for to, own in laws.items()}
         result.chances = ways.probabilities
-        result.notes += ways.notes
+        result.notes += map(Note.of, ways.notes)
     return result
 
 
@@ -96,6 +104,7 @@ def transition_probabilities(
     return probabilities
 
 
+@takes_fit_options(without=NOT_FOR_STATES)
 def analyze(
     log: Any,
     *,
@@ -121,10 +130,10 @@ def analyze(
         How many states are fitted at once, as in joblib; `joblib.parallel_config` applies.
     progress
         Called as progress(done, total) while the states are fitted.
-    resolution, **options
-        As in `sojourn.fit`, for every state, with times in the log's unit. Laws of log time are
-        of ln(seconds) unless `log_unit` is given, and leave out visits no longer than that unit.
-        Unless a `criterion` is named, a law that keeps the state's observed mean is preferred.
+    **options
+        They apply to every state, with times in the log's unit. Laws of log time are of
+        ln(seconds) unless `log_unit` is given, and leave out visits no longer than that unit.
+        Each law's mean is held to the record's, unless the options name one law or a criterion.
     rng
         Accepted as `fit` accepts it. The study is the same whatever it is.
     """
@@ -138,11 +147,28 @@ def analyze(
     ready = known_states(ready, log.states, "ready")
     Sample.of([1.0], resolution=resolution)  # Refuses a bad resolution before any work starts.
 
+    return study_of(log, ready, chosen, resolution, by, n_jobs, progress)
+
+
+def study_of(
+    log: Log,
+    ready: Sequence[str],
+    options: Options,
+    resolution: float | str | Mapping[str, float],
+    by: str,
+    n_jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """The work of `analyze`, on checked options. `resolution` may give each state its step."""
     needed = log.visits[["state", "next_state", "duration", "ended", "elapsed"]]
     groups = needed.groupby("state", observed=True)
-    tasks = [(*group, chosen, resolution, by) for group in groups]
+    records = record_means(log, opening_of(log))
+    steps = resolution if isinstance(resolution, Mapping) else dict.fromkeys(log.states, resolution)
+    tasks = [
+        (state, own, options, steps.get(state, "auto"), by, records[state]) for state, own in groups
+    ]
     results = run_all(fit_state, tasks, n_jobs, progress)
     fits = {key: fit for result in results for key, fit in result.fits.items()}
     study = Study(log, ready, fits, transition_probabilities(log.transitions(), results))
-    remarks = [f"{quoted(result.state)}: {note}" for result in results for note in result.notes]
+    remarks = [note.about(quoted(result.state)) for result in results for note in result.notes]
     return replace(study, notes=[*findings(study), *remarks])

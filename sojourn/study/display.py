@@ -2,7 +2,7 @@
 
 import math
 from html import escape
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -34,11 +34,27 @@ def size_line(study: "Study") -> str:
     return ", ".join(counted(size, noun) for noun, size in sizes.items())
 
 
+def moment(start: Any, unit: str) -> str:
+    """The start of a visit, to the minute if it is a date."""
+    return f"{start:%Y-%m-%d %H:%M}" if isinstance(start, pd.Timestamp) else f"{start:.6g} {unit}"
+
+
+def record_leads(study: "Study") -> bool:
+    """Whether the observed figures are the ones to quote: the model has none, or is far off."""
+    note = study.disagreement
+    return bool(study.why_no_readiness or (note and note.level == "warning"))
+
+
 def readiness_line(study: "Study") -> str:
-    """Model readiness beside the observed, or why there is none."""
+    """The figure that leads beside the other one, or why there is none."""
+    if not study.ready:
+        return f"No readiness: {study.why_no_readiness}"
+    observed = percent(study.observed_readiness)
     if reason := study.why_no_readiness:
-        return f"No readiness: {reason}"
-    return f"Readiness {percent(study.readiness)} (observed {percent(study.observed_readiness)})"
+        return f"Readiness {observed} as observed (no model: {reason})"
+    if record_leads(study):
+        return f"Readiness {observed} as observed (the model gives {percent(study.readiness)})"
+    return f"Readiness {percent(study.readiness)} (observed {observed})"
 
 
 def state_rows(summary: pd.DataFrame, unit: str) -> pd.DataFrame:

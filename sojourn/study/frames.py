@@ -2,16 +2,19 @@
 
 import base64
 import datetime as dt
+import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from sojourn.errors import InputError
 
+_VALUES_AT_ONCE = 50_000
 # Values that JSON lacks are written {"$": kind, "text": text}. A subclass precedes its parent.
 _KINDS: dict[str, tuple[Any, Callable[[Any], str], Callable[[str], Any]]] = {
     "float": (float, str, float),
@@ -46,6 +49,38 @@ def encoded(value: Any) -> Any:
     return str(value)
 
 
+def as_json(value: Any) -> Iterator[str]:
+    """Strict JSON in pieces, so that a long column is never held as text.
+
+    Values that JSON lacks are `encoded`. A dict of the user's must have been encoded already.
+    """
+    if isinstance(value, dict) and value:
+        for place, (key, item) in enumerate(value.items()):
+            yield ("," if place else "{") + json.dumps(key) + ":"
+            yield from as_json(item)
+        yield "}"
+    elif isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
+        for place, item in enumerate(value):
+            yield "," if place else "["
+            yield from as_json(item)
+        yield "]"
+    elif isinstance(value, list | np.ndarray) and len(value):
+        for first in range(0, len(value), _VALUES_AT_ONCE):
+            yield ("," if first else "[") + _text(value[first : first + _VALUES_AT_ONCE])[1:-1]
+        yield "]"
+    else:
+        yield _text(value)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        value = (np.datetime_as_string(value) if value.dtype.kind == "M" else value).tolist()
+    try:
+        return json.dumps(value, allow_nan=False, separators=(",", ":"))
+    except (ValueError, TypeError):
+        return json.dumps(encoded(value), allow_nan=False, separators=(",", ":"))
+
+
 def decoded(stored: dict[str, Any]) -> Any:
     """The `object_hook` of `json.loads` that undoes `encoded`."""
     if "$" not in stored:
@@ -73,19 +108,21 @@ def _column(values: pd.Series) -> dict[str, Any]:
             "dtype": "category",
             "categories": _column(dtype.categories.to_series()),
             "ordered": bool(dtype.ordered),
-            "values": values.cat.codes.tolist(),
+            "values": values.cat.codes.to_numpy(),
         }
     if isinstance(dtype, pd.DatetimeTZDtype):
         return _column(values.dt.tz_convert(None)) | {"zone": _zone(dtype.tz)}
-    if isinstance(dtype, np.dtype) and dtype.kind == "M":
-        return {"dtype": str(dtype), "values": np.datetime_as_string(values.to_numpy()).tolist()}
-    if isinstance(dtype, np.dtype) and dtype.kind == "m":
-        return {"dtype": str(dtype), "values": values.to_numpy().view(np.int64).tolist()}
-    if isinstance(dtype, np.dtype) and dtype.kind in "Obiuf":
-        return {"dtype": str(dtype), "values": values.tolist()}
+    if isinstance(dtype, np.dtype) and dtype.kind in "Mmbiuf":
+        array = values.to_numpy()
+        return {"dtype": str(dtype), "values": array.view(np.int64) if dtype.kind == "m" else array}
+    if isinstance(dtype, pd.StringDtype) or infer_dtype(values, skipna=False) == "string":
+        codes, texts = pd.factorize(values)
+        return {"dtype": str(dtype), "texts": texts.tolist(), "values": codes}
+    if isinstance(dtype, np.dtype):
+        return {"dtype": "object", "values": encoded(values.tolist())}
     known = values.astype(object).where(values.notna(), None).tolist()
-    plain = isinstance(dtype, pd.StringDtype | pd.PeriodDtype) or dtype.kind in "biuf"
-    return {"dtype": str(dtype) if plain else "object", "values": known}
+    plain = isinstance(dtype, pd.PeriodDtype) or dtype.kind in "biuf"
+    return {"dtype": str(dtype) if plain else "object", "values": encoded(known)}
 
 
 def _series(stored: dict[str, Any]) -> pd.Series:
@@ -93,6 +130,11 @@ def _series(stored: dict[str, Any]) -> pd.Series:
     if dtype == "category":
         categories = _series(stored["categories"])
         return pd.Series(pd.Categorical.from_codes(values, categories, stored["ordered"]))
+    if "texts" in stored:
+        values = np.array([*stored["texts"], None], dtype=object)[np.array(values, dtype=int)]
+    if dtype == "str":
+        # Before pandas 3, this dtype would turn a missing value into the text "None".
+        dtype = pd.Series(["text"]).dtype.name
     if not dtype.startswith(("datetime64", "timedelta64")):
         return pd.Series(values, dtype=dtype)
     series = pd.Series(np.array(values, dtype=dtype))
@@ -103,7 +145,7 @@ def _series(stored: dict[str, Any]) -> pd.Series:
 
 
 def frame_to_list(frame: pd.DataFrame) -> list[dict[str, Any]]:
-    """One entry a column, ready for `encoded`. The index is not kept."""
+    """One entry a column, ready for `as_json`. The index is not kept."""
     return [{"name": name, **_column(values)} for name, values in frame.items()]
 
 

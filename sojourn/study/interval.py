@@ -1,44 +1,30 @@
-"""A confidence interval for readiness, by resampling units or cycles without refitting.
+"""Limits for readiness, MTBF and MTTR, by resampling units or cycles. No law is refitted.
 
-To first order, the error of readiness is a sum of one term for each visit: its pull on the mean of
-its state, and that of its next state on the transition probabilities. The terms are summed within
-blocks that are independent of each other, and the blocks are resampled by the bootstrap-t.
+Each measure is a ratio of totals (time up, time down, failures, repairs), and the totals are added
+up in blocks that are independent of each other. Where the units start new, what was observed is not
+the long run, so each visit's totals are replaced by its first-order part in the long-run ones.
 """
 
 from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from smp.chain import class_distribution
-from sojourn.laws.base import Seed
 from sojourn.logs import Log
 from sojourn.study.chain import Chain
 from sojourn.study.lifetimes import Lifetimes, time_by_state
+from sojourn.study.opening import observed_totals
+from sojourn.study.risk import RiskSets
+from sojourn.study.stops import Totals
 
 _ENOUGH_UNITS = 10
 # Neighbouring cycles share a block, so that a run of bad weeks counts as one piece of evidence.
-_MOST_CYCLE_BLOCKS = 50
-_DRAWS_AT_ONCE = 1_000_000
-
-
-def mean_and_pulls(lifetimes: Lifetimes) -> tuple[float, np.ndarray]:
-    """The Kaplan-Meier mean up to the longest visit, and each visit's first-order effect on it.
-
-    That is −Σ_k A_k (dN_k − Y_k d_k / n_k) / (n_k − d_k) over the times at which visits end, with
-    n_k visits at risk, d_k ending, A_k the area under the curve from there on, and dN_k and Y_k
-    the visit's own parts in d_k and n_k. With no censoring it is (t − mean) / n.
-    """
-    times, censored, entry = lifetimes
-    ends, ending = np.unique(times[~censored], return_counts=True)
-    first, last = np.searchsorted(ends, entry), np.searchsorted(ends, times, side="right")
-    size = len(ends) + 1
-    at_risk = np.cumsum(np.bincount(first, minlength=size) - np.bincount(last, minlength=size))[:-1]
-    survival = np.append(1.0, np.cumprod(1 - ending / at_risk))
-    beyond = np.cumsum((survival * np.diff(ends, prepend=0.0, append=times.max()))[::-1])[::-1]
-    slope = np.append(0.0, beyond[1:] / np.maximum(at_risk - ending, 1))
-    gathered = np.cumsum(slope * np.append(0.0, ending / at_risk))
-    return float(beyond[0]), gathered[last] - gathered[first] - np.where(censored, 0, slope[last])
+# Blocks grow in number as this many times the root of the cycles, and so in length too.
+_BLOCKS_BY_ROOT, _FEWEST_BLOCKS, _MOST_BLOCKS = 1.5, 10, 50
+# A unit with this many cycles shows its own level, which is then no part of the sampling error.
+_OWN_LEVEL = 25
 
 
 def resamples_units(visits: pd.DataFrame) -> bool:
@@ -47,124 +33,121 @@ def resamples_units(visits: pd.DataFrame) -> bool:
     return bool(time.sum() ** 2 >= (_ENOUGH_UNITS - 0.5) * (time**2).sum() > 0)
 
 
-def _blocks(visits: pd.DataFrame, chain: Chain) -> np.ndarray:
-    """The block of each visit. A cycle runs from one entry to the commonest state to the next."""
-    units = pd.factorize(visits["unit"])[0]
-    if resamples_units(visits):
-        return units
-    counts = visits["state"].value_counts()
-    anchors = [max(group, key=lambda state: counts.get(state, 0)) for group in chain.groups]
-    begins = visits["state"].isin(anchors).to_numpy() | (np.diff(units, prepend=-1) != 0)
-    cycle = np.cumsum(begins) - 1
-    return cycle * min(cycle[-1] + 1, _MOST_CYCLE_BLOCKS) // (cycle[-1] + 1)
+def _runs(cycle: np.ndarray) -> np.ndarray:
+    """The block of each visit, from the rising number of its cycle."""
+    cycle = np.cumsum(np.diff(cycle, prepend=cycle[0]) > 0)
+    cycles = cycle[-1] + 1
+    blocks = min(cycles, int(np.clip(_BLOCKS_BY_ROOT * cycles**0.5, _FEWEST_BLOCKS, _MOST_BLOCKS)))
+    return cycle * blocks // cycles
 
 
-def _terms(
-    visits: pd.DataFrame, chain: Chain, up: np.ndarray, means: np.ndarray, pulls: np.ndarray
-) -> tuple[float, np.ndarray]:
-    """Readiness at these means, and each visit's term in its error.
-
-    In a closed class, dR = Σ_i λ_i ((r_i − R) dm_i + Σ_j h_j dp_ij), where λ are the entry rates,
-    r marks the ready states and h solves h = m (r − R) + P h.
-    """
-    index = pd.Index(chain.states)
-    here, after = (index.get_indexer(visits[name]) for name in ("state", "next_state"))
-    duration = visits["duration"].to_numpy()
-    terms, by_class, spent = np.zeros(len(visits)), [], []
-    for members, weight in zip(chain.classes, chain.weights, strict=True):
-        pi = class_distribution(chain.matrix, members)
-        rates = pi / (pi @ means or 1.0)
-        readiness = rates @ (means * up)
-        potential = np.zeros(len(index))
-        system = np.eye(len(members)) - chain.matrix[np.ix_(members, members)] + pi[members]
-        potential[members] = np.linalg.solve(system, (means * (up - readiness))[members])
-        inside = np.isin(here, members)
-        terms[inside] = weight * (rates * (up - readiness))[here[inside]] * pulls[inside]
-        moved = inside & np.isin(after, members)
-        i, j = here[moved], after[moved]
-        surprise = potential[j] - (chain.matrix @ potential)[i]
-        terms[moved] += weight * rates[i] * surprise / np.bincount(i)[i]
-        by_class.append(readiness)
-        spent.append(duration * inside)
-    overall = float(chain.weights @ by_class)
-    # The weights of the classes are estimates too.
-    return overall, terms + (np.array(by_class) - overall) @ spent / (np.sum(spent) or 1.0)
-
-
-def _margins(
-    errors: np.ndarray, time: np.ndarray, level: float, n_boot: int, rng: np.random.Generator
-) -> tuple[float, float]:
-    """How far the bootstrap-t interval reaches down and up, from each block's term and time."""
-    size = len(errors)
-    spread = float(np.sqrt(errors @ errors))
-    if size < 3:
-        return 1.0, 1.0
-    if spread < 1e-12:
-        return 0.0, 0.0
-    pivots = []
-    for done in range(0, n_boot, step := max(_DRAWS_AT_ONCE // size, 1)):
-        drawn = rng.integers(size, size=(min(step, n_boot - done), size))
-        e, t = errors[drawn], time[drawn]
-        total = e.sum(axis=1)
-        residual = e - t * (total / np.maximum(t.sum(axis=1), 1e-300))[:, None]
-        pivots.append(total / np.maximum(np.linalg.norm(residual, axis=1), 1e-9 * spread))
-    low, high = np.quantile(np.concatenate(pivots), [(1 - level) / 2, (1 + level) / 2])
-    return max(float(high), 0.0) * spread, max(-float(low), 0.0) * spread
-
-
-def readiness_interval(
-    log: Log,
-    ready: Collection[str],
-    readiness: float,
-    fitted_means: pd.Series,
-    *,
-    level: float,
-    n_boot: int,
-    rng: Seed,
-) -> tuple[float, float]:
-    """The least interval that holds one around the model's readiness and one that uses no law.
-
-    If the observed share falls outside both, it also holds one around that share.
-    """
-    visits, time = log.visits, time_by_state(log.visits)
-    chain = Chain.of(log.transitions(), time)
-    if not chain.states:
-        return 0.0, 1.0
-    plain, pulls = np.zeros(len(chain.states)), np.zeros(len(visits))
-    rows = visits.groupby("state", observed=True).indices
-    for i, state in enumerate(chain.states):
-        plain[i], pulls[rows[state]] = mean_and_pulls(Lifetimes.of(visits.iloc[rows[state]]))
-    fitted = fitted_means.reindex(chain.states).to_numpy()
-    fitted = np.where(np.isfinite(fitted), fitted, plain)
-    # A fitted mean is taken to be as uncertain, in proportion, as the one without a law.
-    growth = pd.Series(fitted / np.where(plain > 0, plain, np.inf), index=chain.states)
-    scaled = pulls * growth.reindex(visits["state"], fill_value=0.0).to_numpy()
-
-    up = np.array([state in ready for state in chain.states], dtype=float)
-    blocks, seed = _blocks(visits, chain), np.random.default_rng(rng).integers(2**63)
-    watched = np.bincount(blocks, visits["duration"])
-    lawless, plain_terms = _terms(visits, chain, up, plain, pulls)
-    ends = []
-    for centre, terms in (
-        (lawless, plain_terms),
-        (readiness, _terms(visits, chain, up, fitted, scaled)[1]),
-    ):
-        generator = np.random.default_rng(seed)
-        below, above = _margins(np.bincount(blocks, terms), watched, level, n_boot, generator)
-        ends += [centre - below, centre + above]
-    # Both of those pool the visits of all units, which misleads where units differ widely: the
-    # long open visit of a good unit is taken for the tail of everyone's law.
-    inside = visits["duration"] * visits["state"].isin(chain.states)
-    spent, ready_time = (
-        np.bincount(blocks, hours) for hours in (inside, inside * visits["state"].isin(ready))
+def _about_common_level(own: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    """A unit's blocks, (totals, blocks), moved from their own level to that of the whole record."""
+    time, size = own[0] + own[1], own.shape[1]
+    scatter = own - np.outer(own.sum(axis=1), time / (time.sum() or 1.0))
+    return (
+        np.outer(whole, time / (whole[0] + whole[1] or 1.0)) + scatter * (size / (size - 1)) ** 0.5
     )
-    if spent.any() and not min(ends) <= (share := ready_time.sum() / spent.sum()) <= max(ends):
-        errors = (ready_time - share * spent) / spent.sum()
-        below, above = _margins(errors, spent, level, n_boot, np.random.default_rng(seed))
-        ends += [share - below, share + above]
-    low, high = max(min(ends), 0.0), min(max(ends), 1.0)
 
-    # The log cannot say whether time in a state that was never left belongs to the long run.
-    outside = time[time.index.isin(chain.left_out)] / (time.sum() or 1.0)
-    rest, gained = 1 - outside.sum(), outside[outside.index.isin(ready)].sum()
-    return float(min(low, low * rest + gained)), float(min(max(high, high * rest + gained), 1.0))
+
+def block_totals(log: Log, ready: Collection[str], *, new: bool = False) -> Totals:
+    """The totals of each unit or, with few units, of runs of cycles from repair to repair."""
+    observed, unit = observed_totals(log, ready), pd.factorize(log.visits["unit"])[0]
+    totals = _long_run_totals(log, ready, observed) if new else observed
+    if resamples_units(log.visits):
+        return totals.by(unit)
+    begins = (np.diff(unit, prepend=-1) != 0) | np.roll(observed.repairs > 0, 1)
+    return _cycle_blocks(np.array(totals), unit, np.cumsum(begins))
+
+
+def _cycle_blocks(parts: np.ndarray, unit: np.ndarray, cycle: np.ndarray) -> Totals:
+    def added(rows: np.ndarray) -> np.ndarray:
+        return np.array(Totals(*parts[:, rows]).by(_runs(cycle[rows])))
+
+    cycles = np.bincount(unit, np.diff(cycle, prepend=0))
+    long = np.flatnonzero(cycles >= _OWN_LEVEL) if len(cycles) > 1 else np.empty(0, int)
+    rest = ~np.isin(unit, long)
+    whole = parts[:, ~rest].sum(axis=1)
+    blocks = [_about_common_level(added(unit == one), whole) for one in long]
+    return Totals(*np.concatenate(blocks + ([added(rest)] if rest.any() else []), axis=1))
+
+
+def _influence_on_rate(
+    chain: Chain,
+    moves: tuple[np.ndarray, np.ndarray],
+    means: np.ndarray,
+    on_means: np.ndarray,
+    per_time: np.ndarray,
+    per_move: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each visit, the long-run rate of a reward in its closed class, and its influence on it.
+
+    With λ the entry rates, r the reward for time and c that for a move, the rate ρ changes by
+    Σ_i λ_i ((r_i − ρ) dm_i + Σ_j (c_ij + h_j) dp_ij), where h = m (r − ρ) + Σ_j p_ij c_ij + P h.
+    """
+    here, after = moves
+    rates, influence = np.zeros((2, len(here)))
+    per_visit = means * per_time + (chain.matrix * per_move).sum(axis=1)
+    for members in chain.classes:
+        pi = class_distribution(chain.matrix, members)
+        entries = pi / (pi @ means or 1.0)
+        rate = entries @ per_visit
+        potential = np.zeros(len(means))
+        system = np.eye(len(members)) - chain.matrix[np.ix_(members, members)] + pi[members]
+        potential[members] = np.linalg.solve(system, (per_visit - rate * means)[members])
+        inside = np.isin(here, members)
+        rates[inside] = rate
+        influence[inside] = (entries * (per_time - rate))[here[inside]] * on_means[inside]
+        moved = inside & np.isin(after, members)
+        i, j, gain = here[moved], after[moved], per_move + potential
+        surprise = gain[i, j] - (chain.matrix * gain).sum(axis=1)[i]
+        influence[moved] += entries[i] * surprise / np.bincount(i)[i]
+    return rates, influence
+
+
+def _long_run_totals(log: Log, ready: Collection[str], observed: Totals) -> Totals:
+    """By visit, totals that add up to the long run under Kaplan-Meier means, and vary as it does.
+
+    A visit to a state that does not recur keeps its observed totals.
+    """
+    visits = log.visits
+    chain = Chain.of(log.transitions(), time_by_state(visits))
+    lives, index = Lifetimes.of(visits), pd.Index(chain.states)
+    here, after = (index.get_indexer(visits[name]) for name in ("state", "next_state"))
+    means, on_means = np.zeros(len(index)), np.zeros(len(visits))
+    for i in range(len(index)):
+        if (rows := np.flatnonzero((here == i) & ~lives.residual)).size:
+            means[i], on_means[rows] = RiskSets(lives.subset(rows)).mean_and_influence()
+    duration, group = visits["duration"].to_numpy(), np.zeros(len(visits), int)
+    for number, members in enumerate(chain.classes, 1):
+        group[np.isin(here, members)] = number
+    time_in_class, up = np.bincount(group, duration)[group], 1.0 * index.isin(ready)
+
+    def total(per_time: np.ndarray, per_move: np.ndarray) -> np.ndarray:
+        rate, influence = _influence_on_rate(
+            chain, (here, after), means, on_means, per_time, per_move
+        )
+        return rate * duration + influence * time_in_class
+
+    time_up, stops = total(up, np.zeros_like(chain.matrix)), total(0 * up, np.outer(up, 1 - up))
+    return Totals(*np.where(group > 0, [time_up, duration - time_up, stops, stops], observed))
+
+
+def reaching(limits: pd.DataFrame, centre: pd.Series, model: pd.Series) -> pd.DataFrame:
+    """Limits about the record's figures, moved out on the side where the model's lie.
+
+    The model's miss counts as a second, independent error, on the scale of logarithms (of the
+    odds, for readiness). The limits therefore always hold the model's figure.
+    """
+    figures = np.column_stack([limits["low"], limits["high"], centre, model])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        low, high, middle, own = np.vstack([special.logit(figures[:1]), np.log(figures[1:])]).T
+        miss = own - middle
+        wider = middle + np.sign(miss) * np.hypot(np.where(miss > 0, high, low) - middle, miss)
+    wider = np.append(special.expit(wider[0]), np.exp(wider[1:]))
+    # Where the record's own figure is nil or infinite, the limit only reaches the model's.
+    wider = np.where(np.isnan(wider), model, wider)
+    return limits.assign(
+        low=limits["low"].mask(wider < limits["low"], wider),
+        high=limits["high"].mask(wider > limits["high"], wider),
+    )

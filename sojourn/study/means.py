@@ -1,4 +1,4 @@
-"""Among laws that describe a state's visits, prefer one that also keeps their mean.
+"""A state's law answers to the record: where its mean is off, it is refitted with the mean held.
 
 Readiness uses only the mean, and the likelihood hardly sees it: a component of tiny weight far
 beyond the longest visit can gain a unit of log-likelihood and multiply the mean by ten.
@@ -6,60 +6,121 @@ beyond the longest visit can gain a unit of log-likelihood and multiply the mean
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
-from sojourn.fitting import Fit
-from sojourn.fitting.candidates import Judge
+import numpy as np
+
+from sojourn.fitting import Fit, Options
+from sojourn.fitting.refit import refit
+from sojourn.logs import Log
+from sojourn.notes import Note
+from sojourn.study.lifetimes import Lifetimes
+from sojourn.study.opening import Opening, opening_outages
+from sojourn.study.risk import RiskSets
 from sojourn.units import readable
 
-# In standard errors. A bias of this size leaves a 95% interval 92% of cover.
-_TOLERANCE = 0.5
+# A mean within this share of the record's is left alone.
+_TOLERANCE = 0.01
+# The part seen of a cut visit is anything from none to all of it: this many visits, give or take,
+# are twice the standard deviation that it adds to the time seen.
+_CUT_VISIT = 0.6
 # Visits that outlast the longest one seen may go on this many times as long as a constant hazard
 # would have them, or for as long again if that is more.
 _HEAVIEST = 3
-_KS_LIMIT = 1.36
 
 
-def keep_the_mean(fit: Fit) -> Fit:
-    """The default rule's choice among the candidates whose mean agrees with Kaplan-Meier's.
+class RecordMean(NamedTuple):
+    """The mean that a state's visits show with no law, and the most that they allow.
 
-    A substitute must pass the KS check, or be as close as the first choice. If none agrees, the
-    tolerance is doubled until one does, or the first choice itself. A criterion that the user
-    named is left to decide alone.
+    The two differ only where censoring hides a tail. A law may miss them by the share `slack`.
     """
-    observed, error = fit.empirical.mean()
-    if fit.options.criterion or fit.options.by_least_squares or not observed > 0:
-        return fit
-    unseen = min(max(fit.empirical.leftover, 1e-300), 1 - 1e-12)
-    most = observed + unseen * fit.sample.longest * max(1, _HEAVIEST / -math.log(unseen))
 
-    def miss(mean: float) -> float:
-        return max(observed - mean, mean - most if mean > most else 0.0)
+    mean: float
+    most: float
+    slack: float
 
-    tolerance = max(_TOLERANCE * error, 0.01 * observed)
-    if not miss(fit.law.mean()) > tolerance:
-        return fit
-    judge = Judge(fit.sample, fit.options)
-    limit = max(fit.ks, _KS_LIMIT / math.sqrt(fit.sample.n_ended))
-    points = len(fit.law.atoms()[0])
-    misses = {
-        place: miss(candidate.law.mean())
-        for place, candidate in enumerate(fit.tried)
-        if candidate.law and candidate.converged and candidate.points == points
-        if judge.score(candidate, "ks") <= limit
+    @classmethod
+    def of(cls, lives: Lifetimes, *, new: bool = False, unseen: int = 0) -> "RecordMean":
+        """Kaplan-Meier's for units that start `new`, and else the time seen for each end.
+
+        `unseen` more visits are known to have ended, with none of their time in the record.
+        """
+        if not (ends := np.count_nonzero(~lives.censored)):
+            return cls(math.nan, math.nan, 0.0)
+        if not new or (lives.censored | lives.residual).all():
+            cut = lives.censored.sum() + (lives.residual | (lives.entry > 0)).sum()
+            mean = float((lives.times - lives.entry).sum() / (ends + unseen))
+            return cls(mean, mean, max(_TOLERANCE, _CUT_VISIT * math.sqrt(cut) / ends))
+        risk = RiskSets(lives.subset(~lives.residual))
+        mean, left = risk.mean_and_influence()[0], float(np.prod(1 - risk.hazard))
+        further = risk.times.max() * max(1, _HEAVIEST / -math.log(left)) if left else 0.0
+        return cls(mean, mean + left * further, _TOLERANCE)
+
+    def nearest(self, mean: float) -> float:
+        """The mean itself if the record allows it, and else the nearest that the record shows."""
+        allowed = self.mean * (1 - self.slack) <= mean <= self.most * (1 + self.slack)
+        return mean if allowed or not self.mean > 0 else min(max(mean, self.mean), self.most)
+
+
+def record_means(log: Log, opening: Opening) -> dict[str, RecordMean]:
+    """What the record shows of each state's mean; NaN if no visit to it ended."""
+    visits, (opens, between) = log.visits[["duration", "ended", "elapsed"]], opening_outages(log)
+    return {
+        state: RecordMean.of(
+            Lifetimes.of(own), new=opening is Opening.NEW, unseen=opens.sum() * (state == between)
+        )
+        for state, own in visits.groupby(log.visits["state"], observed=True)
     }
-    nearest = min(misses.values(), default=math.inf)
-    while tolerance < nearest < math.inf:
-        tolerance *= 2
-    places = [place for place, missed in misses.items() if missed <= tolerance]
-    if not places or miss(fit.law.mean()) <= tolerance:
+
+
+def left_to_the_user(options: Options) -> bool:
+    """Whether the options name the law itself, or how to choose it. Its mean is then not held."""
+    one_law = len(options.families) == 1 and len(options.sizes) == 1
+    return bool(one_law or options.criterion or options.by_least_squares)
+
+
+def with_mean(fit: Fit, mean: float) -> Fit:
+    """The best law of the fit's form that has this mean. Point masses alone cannot be moved."""
+    free = fit.law.mean()
+    if mean == free or all(part.family == "point" for part in fit.law.components):
         return fit
-    kept = replace(fit, _chosen=places[judge.choose([fit.tried[place] for place in places])])
-    first, second, seen = (
-        readable(mean, fit.options.time_unit)
-        for mean in (fit.law.mean(), kept.law.mean(), observed)
+    (held,) = refit([fit.sample], [fit.law], fit.options, means=[mean])
+    if held.law is None or not abs(held.law.mean() - mean) < abs(free - mean):
+        return fit
+    unit = fit.options.time_unit
+    text = (
+        f"The law's mean is held at {readable(mean, unit)}, as the record shows. Left free, it "
+        f"would be {readable(free, unit)}."
     )
-    remark = (
-        f"The law is {kept.label} (mean {second}) in place of {fit.label} (mean {first}), to keep "
-        f"nearer the observed mean of {seen}; AIC changes by {kept.aic - fit.aic:+.1f}."
-    )
-    return replace(kept, _remarks=(*fit._remarks, remark))
+    return fit.with_choice(replace(held, status="mean held"), Note(text, "held_mean"))
+
+
+def keep_the_mean(fit: Fit, record: RecordMean) -> Fit:
+    """The fit, its mean held to the record's if it is off and the user did not name the law."""
+    return fit if left_to_the_user(fit.options) else with_mean(fit, record.nearest(fit.law.mean()))
+
+
+def keep_the_joint_mean(
+    ways: dict[str, Fit], chances: dict[str, float], whole: Fit, record: RecordMean
+) -> dict[str, Fit]:
+    """The laws of a state's ways out, held so that Σ p_j m_j is the record's mean.
+
+    Each is first brought within what its own visits allow, and then all move by one factor. A way
+    that borrows the law of the `whole` state keeps it.
+    """
+    if left_to_the_user(whole.options):
+        return ways
+    means = {to: _within_own_visits(fit) for to, fit in ways.items() if fit is not whole}
+    own = sum(chances[to] * mean for to, mean in means.items())
+    borrowed = sum(chances[to] for to in ways if to not in means) * whole.law.mean()
+    wanted = record.nearest(own + borrowed)
+    off = wanted != own + borrowed and min(own, wanted - borrowed) > 0
+    factor = (wanted - borrowed) / own if off else 1.0
+    return ways | {to: with_mean(ways[to], mean * factor) for to, mean in means.items()}
+
+
+def _within_own_visits(fit: Fit) -> float:
+    """The law's mean, or the observed one if it is off and censoring hides no tail."""
+    seen = fit.observed_mean
+    most = math.inf if fit.empirical.leftover > _TOLERANCE else seen
+    return RecordMean(seen, most, _TOLERANCE).nearest(fit.law.mean())

@@ -19,11 +19,13 @@ from sojourn.inference.markov import MarkovTest, markov_test
 from sojourn.inference.significance import draws, seed_for
 from sojourn.laws.base import Seed
 from sojourn.logs import Log
-from sojourn.notes import counted, listed, option
+from sojourn.logs.values.labels import matching_state
+from sojourn.notes import Note, counted, listed, option
 from sojourn.study import interval
-from sojourn.study.chain import Chain
-from sojourn.study.lifetimes import time_by_state
-from sojourn.study.parts import Part, component_table, parts_of
+from sojourn.study.agreement import disagreement
+from sojourn.study.means import record_means
+from sojourn.study.model import Model
+from sojourn.study.opening import Opening, observed_totals, opening_of
 from sojourn.study.whatif import Levers
 
 if TYPE_CHECKING:
@@ -33,7 +35,11 @@ if TYPE_CHECKING:
 def known_states(given: Any, states: Sequence[str], place: str) -> list[str]:
     """One name or several as a list of states, which are text even where they look like numbers."""
     several = isinstance(given, Iterable) and not isinstance(given, str)
-    names = [] if given is None else [str(name) for name in (given if several else [given])]
+    names = (
+        []
+        if given is None
+        else [matching_state(name, states) for name in (given if several else [given])]
+    )
     if unknown := [name for name in names if name not in states]:
         raise InputError(
             f"unknown state {listed(unknown)} in {place}; the states are {listed(states)}"
@@ -63,11 +69,11 @@ class Study:
     ready: Sequence[str]
     fits: Mapping[Any, "Fit"]
     probabilities: pd.DataFrame
-    notes: Sequence[str] = ()
+    notes: Sequence[Note] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "ready", known_states(self.ready, self.states, "ready"))
-        object.__setattr__(self, "notes", tuple(map(str, self.notes)))
+        object.__setattr__(self, "notes", tuple(map(Note.of, self.notes)))
 
     @property
     def states(self) -> list[str]:
@@ -82,9 +88,7 @@ class Study:
     @property
     def transitions(self) -> pd.DataFrame:
         """The counts of transitions seen, from × to."""
-        # A unit of a fleet has laws for states that it never visited.
-        rows, columns = self.probabilities.axes
-        return self.log.transitions().reindex(index=rows, columns=columns, fill_value=0)
+        return self._model.counts.copy()
 
     @cached_property
     def markov(self) -> MarkovTest:
@@ -92,63 +96,24 @@ class Study:
         return markov_test(self.log)
 
     @cached_property
-    def _time(self) -> pd.Series:
-        return time_by_state(self.log.visits).reindex(self.states, fill_value=0.0)
+    def _model(self) -> Model:
+        return Model(self.log, self.fits, self.probabilities)
 
     @cached_property
-    def _chain(self) -> Chain:
-        return Chain.of(self.probabilities, self._time)
+    def _opening(self) -> Opening:
+        return opening_of(self.log)
 
     @cached_property
-    def _parts(self) -> list[Part]:
-        chain, probabilities = self._chain, self.probabilities.copy()
-        probabilities.loc[chain.states] = 0.0
-        probabilities.loc[chain.states, chain.states] = chain.matrix
-        return parts_of(self.fits, probabilities)
-
-    @cached_property
-    def _means(self) -> pd.Series:
-        """Each state's mean in the model. With no law, it is the time seen for each departure."""
-        means: dict[str, float] = {}
-        for state, _, chance, fit in self._parts:
-            means[state] = means.get(state, 0.0) + chance * fit.law.mean()
-        if lawless := [state for state in self._chain.states if state not in means]:
-            departures = self.transitions.sum(axis=1).reindex(lawless)
-            means |= (self._time[lawless] / departures).to_dict()
+    def _record_means(self) -> pd.Series:
+        means = {state: own.mean for state, own in record_means(self.log, self._opening).items()}
         return pd.Series(means, dtype=float).reindex(self.states)
-
-    @cached_property
-    def _process(self) -> SemiMarkov | str:
-        """The process, or why there is none with a long run."""
-        chain = self._chain
-        if not chain.states:
-            return "no state was ever returned to, so the log shows no long run"
-        sojourns: dict[Any, Any] = {
-            state: self.fits[state].law if state in self.fits else self._means[state]
-            for state in chain.states
-        }
-        for state, to, _, fit in self._parts:
-            if to is not None and state in chain.states:
-                sojourns[state, to] = fit.law
-        try:
-            process = SemiMarkov(chain.states, chain.matrix, sojourns)
-            process.limit(start=chain.start)
-        except ValueError as error:
-            return str(error)
-        return process
 
     @property
     def process(self) -> SemiMarkov:
         """The fitted semi-Markov process, less any state that `notes` says is left out."""
-        if isinstance(self._process, str):
-            raise InputError(self._process)
-        return self._process
-
-    @cached_property
-    def _shares(self) -> pd.Series:
-        if isinstance(self._process, str):
-            return pd.Series(math.nan, index=self.states)
-        return self._process.limit(start=self._chain.start).reindex(self.states)
+        if isinstance(self._model.process, str):
+            raise InputError(self._model.process)
+        return self._model.process
 
     @property
     def why_no_readiness(self) -> str | None:
@@ -157,9 +122,11 @@ class Study:
             return f"no ready state was named with {option('ready')}: choose from " + listed(
                 self.states
             )
-        if isinstance(self._process, str):
-            return self._process
-        if not set(self.ready) & set(self._chain.states):
+        if not self._model.time.drop(self.ready).any() and not self._model.chain.states:
+            return "no time down was seen, so there is nothing to model"
+        if isinstance(self._model.process, str):
+            return self._model.process
+        if not set(self.ready) & set(self._model.chain.states):
             return f"no way back from {listed(self.ready)} was seen, so the log shows no long run"
         return None
 
@@ -168,30 +135,62 @@ class Study:
         """The model's long-run share of time in the ready states: Σ_ready π_i m_i / Σ π_i m_i."""
         if reason := self.why_no_readiness:
             raise InputError(f"there is no readiness: {reason}")
-        return min(float(self._shares[list(self.ready)].sum()), 1.0)
+        return min(float(self._model.shares[list(self.ready)].sum()), 1.0)
 
     @property
     def observed_readiness(self) -> float:
         """The share of all observed time that was spent in the ready states."""
         if not self.ready:
             raise InputError(f"there is no readiness: {self.why_no_readiness}")
-        total = float(self._time.sum())
-        return float(self._time[list(self.ready)].sum()) / total if total else math.nan
+        total = float(self._model.time.sum())
+        return float(self._model.time[list(self.ready)].sum()) / total if total else math.nan
+
+    @cached_property
+    def disagreement(self) -> Note | None:
+        """None, or the note that says why the model's time down is over 10% from the observed.
+
+        If it is a warning, `observed_readiness` is the figure to quote.
+        """
+        if self.why_no_readiness:
+            return None
+        return disagreement(self._model, self.ready, self._record_means, self._opening)
+
+    def measures(self, level: float = 0.95, *, n_boot: int = 3999, rng: Seed = 0) -> pd.DataFrame:
+        """Readiness, MTBF and MTTR: from the `model`, as `observed`, and with `low` and `high`.
+
+        A stop is an unbroken time in states that are not ready. MTBF is the time up for each
+        stop, and MTTR the mean length of a stop, both in `log.time_unit`. The limits are for the
+        long run at the confidence `level`, from `n_boot` resamples of the record, and always
+        hold the model's figure. A log with no failure has only a lower limit for MTBF.
+
+        >>> study = sojourn.analyze(sojourn.examples.depot_log(), ready="running")
+        >>> study.measures().index.tolist()
+        ['readiness', 'mtbf', 'mttr']
+        """
+        if not (isinstance(level, Real) and 0 < level < 1):
+            raise InputError(f"level is {level!r}; give a probability such as 0.95")
+        if not self.ready:
+            raise InputError(f"there is no readiness: {self.why_no_readiness}")
+        model = self._model.measures(self.ready) * (math.nan if self.why_no_readiness else 1.0)
+        blocks = interval.block_totals(self.log, self.ready, new=self._opening is Opening.NEW)
+        limits = blocks.limits(float(level), n_boot=draws(n_boot, "n_boot"), rng=rng)
+        observed = observed_totals(self.log, self.ready).measures()
+        table = pd.DataFrame({"model": model, "observed": observed})
+        return table.join(interval.reaching(limits, blocks.measures(), model)).rename_axis(
+            "measure"
+        )
 
     def readiness_interval(
         self, level: float = 0.95, *, n_boot: int = 3999, rng: Seed = 0
     ) -> tuple[float, float]:
         """A confidence interval (low, high) for long-run readiness, which contains `readiness`.
 
-        It is a bootstrap-t over whole units if there are ten or more, and else over cycles, when
-        it speaks for these units only. It widens where the fitted means disagree with the visits.
+        It is the first row of `measures`: a bootstrap-t over whole units if there are ten or
+        more, and else over cycles, when it speaks for these units only.
         """
-        if not (isinstance(level, Real) and 0 < level < 1):
-            raise InputError(f"level is {level!r}; give a probability such as 0.95")
-        options = {"level": float(level), "n_boot": draws(n_boot, "n_boot"), "rng": rng}
-        return interval.readiness_interval(
-            self.log, self.ready, self.readiness, self._means, **options
-        )
+        readiness = self.readiness
+        low, high = self.measures(level, n_boot=n_boot, rng=rng).loc["readiness", ["low", "high"]]
+        return min(float(low), readiness), max(float(high), readiness)
 
     @property
     def resampled(self) -> str:
@@ -201,7 +200,8 @@ class Study:
     def summary(self, *, gof: bool = False, n_boot: int = 199, rng: Seed = 0) -> pd.DataFrame:
         """By state: visits, the law, its mean and KS distance, and the share of time.
 
-        `observed_mean` is Kaplan-Meier's, and `observed_share` the share of the log's time. `gof`
+        `observed_mean` is the time seen in the state for each visit that ended, or Kaplan-Meier's
+        mean if the units start new. `observed_share` is the share of the log's time. `gof`
         adds `ks_pvalue`, from `n_boot` refits to samples drawn from each law. By transition,
         `mean` is Σ_j p_ij m_ij, while `law` and `ks` describe the one law for all the visits.
         """
@@ -213,22 +213,21 @@ class Study:
             "visits": censored.size().reindex(index, fill_value=0),
             "censored": censored.sum().reindex(index, fill_value=0),
             "law": [fits[state].label if state in fits else "no law" for state in index],
-            "mean": self._means,
-            "observed_mean": pd.Series({s: f.observed_mean for s, f in fits.items()}, dtype=float),
+            "mean": self._model.means,
+            "observed_mean": self._record_means,
             "ks": pd.Series({state: fit.ks for state, fit in fits.items()}, dtype=float),
         }
         if gof:
             tests = {s: f.gof(n_boot=n_boot, rng=seed_for(s, rng)) for s, f in fits.items()}
             columns["ks_pvalue"] = pd.Series({s: t.pvalue for s, t in tests.items()}, dtype=float)
-        columns |= {"time_share": self._shares, "observed_share": self._time / self._time.sum()}
+        columns |= {
+            "time_share": self._model.shares,
+            "observed_share": self._model.time / self._model.time.sum(),
+        }
         return pd.DataFrame(columns, index=index)
 
     def _plain(self, table: pd.DataFrame) -> pd.DataFrame:
         return table.drop(columns="to") if self.by == "state" else table.copy()
-
-    @cached_property
-    def _components(self) -> pd.DataFrame:
-        return component_table(self._parts, self._shares, self._means)
 
     def components(self) -> pd.DataFrame:
         """One row a component, numbered from 1 in order of mean within its law.
@@ -236,11 +235,11 @@ class Study:
         `share` is of the state's visits and `time_share` of all time in the long run. By
         transition there is also the column `to`.
         """
-        return self._plain(self._components)
+        return self._plain(self._model.components)
 
     @property
     def _levers(self) -> Levers:
-        return Levers(self._chain, self._shares, self.ready)
+        return Levers(self._model.chain, self._model.shares, self.ready)
 
     def sensitivity(self, *, by: str = "state") -> pd.DataFrame:
         """How readiness R answers to each "state" or each "component", the costliest first.
@@ -254,9 +253,9 @@ class Study:
         if by == "component":
             kinds = self.components()
         else:
-            kinds = pd.DataFrame({"mean": self._means, "time_share": self._shares})
+            kinds = pd.DataFrame({"mean": self._model.means, "time_share": self._model.shares})
             kinds = kinds.rename_axis("state").reset_index()
-        table = self._levers.table(kinds[kinds["state"].isin(self._chain.states)], readiness)
+        table = self._levers.table(kinds[kinds["state"].isin(self._model.chain.states)], readiness)
         return table.set_index("state") if by == "state" else table
 
     def what_if(
@@ -271,10 +270,10 @@ class Study:
             raise InputError(
                 f"factor is {factor!r}; give 0 to remove the visits, 0.5 to halve them"
             )
-        (state,) = known_states(str(state), self._chain.states, "the model")
-        share = float(self._shares[state])
+        (state,) = known_states(str(state), self._model.chain.states, "the model")
+        share = float(self._model.shares[state])
         if component is not None or to is not None:
-            rows = self._components[self._components["state"] == state]
+            rows = self._model.components[self._model.components["state"] == state]
             if (ways := rows["to"].dropna().unique().tolist()) and str(to) not in ways:
                 raise InputError(f"to is {to!r}; {state!r} has a law for each of {listed(ways)}")
             if to is not None and not ways:
@@ -300,7 +299,7 @@ class Study:
         from sojourn.study.factors import explain
 
         chosen = [columns] if isinstance(columns, str) else columns
-        return self._plain(explain(self.log, self._parts, chosen, rng))
+        return self._plain(explain(self.log, self._model.parts, chosen, rng))
 
     def dependence(self) -> pd.DataFrame:
         """Test whether successive sojourns of a unit are independent, as the model assumes.

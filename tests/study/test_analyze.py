@@ -30,7 +30,7 @@ def test_escalators(escalators, expected):
     assert len(escalators.fits["REHAB"].law.components) == 1
     assert any("'REHAB' has only 3" in note for note in escalators.notes)
     assert any("Markov property is rejected" in note for note in escalators.notes)
-    assert {type(note) for note in escalators.notes} == {str}
+    assert {type(note) for note in escalators.notes} == {sojourn.Note}
 
 
 def test_asthma_by_transition(asthma, expected):
@@ -80,7 +80,7 @@ def test_visits_cut_by_the_window_enter_late():
     assert late.fits["up"].law.mean() == pytest.approx((6 + 7 + 5) / 3, rel=1e-5)
     assert late.fits["up"].sample.entry.max() == 4
     unseen = sojourn.analyze(sojourn.read_log(frame, first_visit="unseen"), **options)
-    assert unseen.fits["up"].law.mean() == pytest.approx((10 + 7 + 5) / 2, rel=1e-5)
+    assert unseen.fits["up"].law.mean() == pytest.approx((10 + 7 + 5) / 3, rel=1e-5)
 
 
 def test_workers_give_the_same_study_and_report_progress(log_of, cycles):

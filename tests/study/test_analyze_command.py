@@ -34,7 +34,7 @@ def test_the_escalators_read_well_at_80_columns(cli, data):
     assert "note:" not in run.out
 
 
-def test_a_log_of_outages_whose_units_differ_is_flagged(cli, data):
+def test_a_log_of_outages_whose_units_differ_has_the_time_down_of_its_record(cli, data):
     columns = ["--unit", "System", "--unit", "nodenumz", "--start", "Prob Started"]
     reading = ["--end", "Prob Fixed", "--between", "up", "--overlap", "latest", "--skip-bad"]
     run = cli(
@@ -42,9 +42,9 @@ def test_a_log_of_outages_whose_units_differ_is_flagged(cli, data):
     )
     found = json.loads(run.out)
     low, high = found["readiness_interval"]
-    assert low < found["observed_readiness"] < found["readiness"] < high < 1
+    assert low < found["observed_readiness"] < high < 1
+    assert 1 - found["readiness"] == pytest.approx(1 - found["observed_readiness"], rel=0.03)
     assert "126 rows with no unit" in run.err
-    assert "far from the observed" in run.err
 
 
 def test_json_is_one_object_with_the_answer(cli, write):

@@ -78,11 +78,11 @@ def test_a_ready_state_that_is_never_left_gives_no_readiness(log_of):
         _ = study.readiness
 
 
-def test_a_state_with_only_lower_bounds_keeps_its_place(log_of):
+def test_a_state_with_only_cut_visits_has_its_time_for_each_end(log_of):
     log = log_of([("up", 10), ("down", 2), ("up", 8)], first_visit="unseen")
     study = sojourn.analyze(log, ready="up", **SIMPLE)
     assert study.readiness == pytest.approx(18 / 20, rel=1e-5)
-    assert noted(study, "'up' has no law")
+    assert study.fits["up"].law.mean() == pytest.approx(18, rel=1e-5)
 
 
 @given(

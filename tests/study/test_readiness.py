@@ -10,8 +10,8 @@ from scipy import stats
 import smp
 import sojourn
 from sojourn.inference.dependence import dependence
-from sojourn.study.interval import mean_and_pulls
 from sojourn.study.lifetimes import Lifetimes
+from sojourn.study.risk import RiskSets
 
 SIMPLE = {"family": "gamma", "components": 1}
 
@@ -26,7 +26,7 @@ def test_round_trip_of_the_eight_state_model(published):
     assert study.resampled == "units"
 
 
-def test_pulls_are_the_derivatives_of_the_kaplan_meier_mean():
+def test_influences_are_the_derivatives_of_the_kaplan_meier_mean():
     rng = np.random.default_rng(0)
     times, censored = rng.integers(2, 30, 25).astype(float), rng.random(25) < 0.3
     entry = np.where(rng.random(25) < 0.2, times / 2 - 0.25, 0)
@@ -40,7 +40,7 @@ def test_pulls_are_the_derivatives_of_the_kaplan_meier_mean():
         return total
 
     slopes = [(mean(1 + 1e-6 * row) - mean(1 - 1e-6 * row)) / 2e-6 for row in np.eye(25)]
-    found, pulls = mean_and_pulls(Lifetimes(times, censored, entry))
+    found, pulls = RiskSets(Lifetimes(times, censored, entry, entry < 0)).mean_and_influence()
     assert found == pytest.approx(mean(np.ones(25)))
     assert pulls == pytest.approx(slopes, abs=1e-6)
 
@@ -79,7 +79,9 @@ def test_a_misfitted_mean_widens_the_interval_to_hold_both(escalators):
     poor = sojourn.analyze(escalators.log, ready="ON", family="lognormal", components=1)
     low, high = poor.readiness_interval()
     assert low < poor.observed_readiness < poor.readiness - 0.02 < poor.readiness < high
-    assert any("far from the observed" in note for note in poor.notes)
+    assert (poor.disagreement.level, poor.disagreement in poor.notes) == ("warning", True)
+    assert "The law of 'ON' has a mean of" in poor.disagreement
+    assert f"Readiness {poor.observed_readiness:.2%} as observed" in repr(poor)
 
 
 def test_intervals_nest_and_repeat(workshop):
@@ -195,4 +197,5 @@ def test_the_interval_holds_the_fleets_share_when_units_differ_widely():
     study = sojourn.analyze(sojourn.read_log(pd.concat(frames)), ready="up", components=2)
     low, high = study.readiness_interval()
     assert low < (20 / 25 + 3000 / 3005) / 2 < high
-    assert any("differ too much" in note for note in study.notes)
+    assert 1 - study.readiness == pytest.approx(1 - study.observed_readiness, rel=0.03)
+    assert "unlike_units" in {note.kind for note in study.notes}

@@ -104,7 +104,7 @@ def changed(edit):
         (lambda: b"\x80\x04\x95 a pickle", "not a saved study"),
         (lambda: b"[1, 2]", "not a saved study"),
         (lambda: b'{"readiness": 0.9}', "not a saved study"),
-        (lambda: changed(lambda s: s.update(version=2)), "version 2, from a newer Sojourn"),
+        (lambda: changed(lambda s: s.update(version=3)), "version 3, from a newer Sojourn"),
         (lambda: changed(lambda s: s.update(version="one")), "version is 'one'"),
         (lambda: changed(lambda s: s.pop("fits")), "'fits' is missing"),
         (lambda: changed(lambda s: s.update(fits=3)), "damaged"),
@@ -112,6 +112,9 @@ def changed(edit):
         (lambda: changed(lambda s: s["log"]["visits"][0]["values"].pop()), "differ in length"),
         (lambda: changed(lambda s: s["log"]["visits"][4]["values"].__setitem__(0, -1)), "duration"),
         (lambda: changed(lambda s: s["fits"][0].update(state="other")), "does not list"),
+        (lambda: changed(lambda s: s["fits"].pop(0)), "damaged"),
+        (lambda: changed(lambda s: s["fits"].pop()), "the fit of .* is missing"),
+        (lambda: changed(lambda s: s["fits"][0]["fit"]["sample"]["times"].pop()), "in length"),
     ],
 )
 def test_a_bad_file_is_named_with_its_fault(tmp_path, content, message):

@@ -5,18 +5,23 @@ from sojourn.report.densities import density, families
 from sojourn.report.diagnostics import hazard, qq, survival, weibull
 from sojourn.report.forecasts import availability, probabilities, reliability
 from sojourn.report.graph import transition_graph
+from sojourn.report.outlook import at_risk, calibration, coverage, number_ready
 from sojourn.report.ranking import readiness
 from sojourn.report.selection import criteria, peaks
 from sojourn.report.states import shares, transition_matrix
 from sojourn.report.timeline import timeline
 
 __all__ = [
+    "at_risk",
     "availability",
+    "calibration",
     "comparison",
+    "coverage",
     "criteria",
     "density",
     "families",
     "hazard",
+    "number_ready",
     "peaks",
     "probabilities",
     "qq",

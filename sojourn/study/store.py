@@ -66,7 +66,9 @@ def _stored(study: Study) -> dict[str, Any]:
 
 def _log(stored: dict[str, Any]) -> Log:
     notes = [Note.of(note) for note in stored["notes"]]
-    windows = {name: stored[name] for name in ("unit_columns", "silent_units") if name in stored}
+    windows: dict[str, Any] = {
+        n: stored[n] for n in ("unit_columns", "silent_units") if n in stored
+    }
     if "coverage" in stored:
         windows["coverage"] = frame_from_list(stored["coverage"]).set_index("unit")
     visits = frame_from_list(stored["visits"])

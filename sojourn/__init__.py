@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from sojourn.fitting import Fit, fit, fit_many, kde
     from sojourn.fitting.estimator import MixtureEstimator
     from sojourn.fleet import Fleet, fit_fleet
+    from sojourn.forecast import Backtest, Forecast, backtest, forecast
     from sojourn.laws import Family, LogTimeMixture, Mixture, law, register_family
     from sojourn.logs import Log, read_log
     from sojourn.report import plots
@@ -24,9 +25,11 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Backtest",
     "Family",
     "Fit",
     "Fleet",
+    "Forecast",
     "InputError",
     "Log",
     "LogTimeMixture",
@@ -35,11 +38,13 @@ __all__ = [
     "Note",
     "Study",
     "analyze",
+    "backtest",
     "compare_families",
     "examples",
     "fit",
     "fit_fleet",
     "fit_many",
+    "forecast",
     "kde",
     "law",
     "load",
@@ -56,9 +61,11 @@ _NAMES = {
     "logs": ("Log", "read_log"),
     "study": ("Study", "analyze", "load", "markov_test"),
     "comparison": ("compare_families",),
+    "forecast": ("Backtest", "Forecast", "backtest"),
     "fleet": ("Fleet", "fit_fleet"),
 }
-_MODULES = {"examples": "examples", "plots": "report.plots"}
+# The package `forecast` can be called, as its function of that name.
+_MODULES = {"forecast": "forecast", "examples": "examples", "plots": "report.plots"}
 
 
 def __getattr__(name: str) -> Any:

@@ -61,8 +61,8 @@ def _picture(log: Log, ready: Collection[str]) -> tuple[Array, pd.Index, tuple[f
     unit_row = np.arange(len(coverage)) * rows // len(coverage)
 
     def share(row: np.ndarray, begins: Array, ends: Array) -> Array:
-        edges = (np.nan_to_num((x - first) / (last - first)) * _COLUMNS for x in (begins, ends))
-        return _cover(row, *edges, rows) / np.bincount(unit_row)[:, None]
+        left, right = np.nan_to_num((np.array([begins, ends]) - first) / (last - first)) * _COLUMNS
+        return _cover(row, left, right, rows) / np.bincount(unit_row)[:, None]
 
     row, stop = unit_row[coverage.index.get_indexer(visits["unit"])], ~visits["state"].isin(ready)
     watched, seen = share(unit_row, since, until), share(row, start, end)
@@ -86,7 +86,8 @@ def timeline(log: Log | Study, *, ready: Any = None, ax: Axes | None = None) -> 
     >>> ax = sojourn.plots.timeline(log, ready="running")
     """
     if isinstance(log, Study):
-        log, ready = log.log, log.ready if ready is None else ready
+        ready = log.ready if ready is None else ready
+        log = log.log
     if not isinstance(log, Log):
         raise InputError(f"this plot takes a Log or a Study, not a {type(log).__name__}")
     if not (ready := known_states(ready, log.states, "ready")):

@@ -1,6 +1,6 @@
 """How often steady fleets are warned of silent units, and how much retired time is found.
 
-    python benchmarks/silence.py [--quick]
+python benchmarks/silence.py [--quick]
 """
 
 import argparse

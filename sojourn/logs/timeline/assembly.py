@@ -75,12 +75,16 @@ def assemble(
     unit_of_row = np.full(len(table.frame), -1)
     unit_of_row[spells.row] = spells.unit
 
+    instants = outages and has_ends and not (spells.length != 0)[~ledger.bad[spells.row]].any()
+
     if roles.start:
         spells = _usable(spells, table, has_ends)
         note_strays(spells, ledger, clock)
         windows = find_windows(spells, names, rules.since, rules.until, roster, clock)
         seam = _tolerance(rules.tolerance, spells, roles, timing, clock, outages)
-        spells = ordering.put_in_order(spells, table, has_ends=has_ends, rank=rank)
+        spells = ordering.put_in_order(
+            spells, table, has_ends=has_ends, instants=instants, rank=rank
+        )
         runs_on = _runs_on(spells, windows, outages)
         spells = ordering.close_ends(
             spells, ledger, clock, windows, has_ends=has_ends, outages=outages
@@ -98,7 +102,8 @@ def assemble(
     polls = None if has_ends else polling.find_polling(spells)
     polling.cut_silences(spells, polls, longest_pause, windows, ledger, stakes)
     if outages:
-        spells = gaps.fill_gaps(spells, states.code(rules.between, "between"), windows)
+        filling = states.code(rules.between, "between")
+        spells = gaps.fill_gaps(spells, filling, windows, instants=instants)
     if not len(spells):
         raise InputError(f"with no rows, {option('since')} and {option('until')} are needed")
 
@@ -109,7 +114,7 @@ def assemble(
 
     between = states.spelling(rules.between) if outages else None
     if between:
-        gaps.note_filling(visits, windows, between, ledger, clock)
+        gaps.note_filling(visits, windows, between, filling, ledger, clock)
     gaps.note_added(visits, windows, between, ledger, clock)
     gaps.note_gaps(visits, windows, ledger, stakes)
     if polls:

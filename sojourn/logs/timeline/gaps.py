@@ -5,7 +5,7 @@ import pandas as pd
 
 from sojourn.logs.ledger import Ledger
 from sojourn.logs.timeline.spells import UNSTATED, Spells, difference
-from sojourn.logs.timeline.stakes import Stakes
+from sojourn.logs.timeline.stakes import Stakes, percentages
 from sojourn.logs.timeline.windows import Windows, show_edge
 from sojourn.logs.values.clocks import Clock
 from sojourn.notes import counted, option, quoted
@@ -16,16 +16,24 @@ from sojourn.notes import counted, option, quoted
 _SHORT_GAP = 0.05
 _SHORT_RECURRING_GAP = 0.25
 _FEWEST_RECURRING = 5
-# Time before first outages that would add this share to the record moves the share down as much.
+# The time before first outages gets a warning if it would move the time down by this share.
 _UNCOUNTED_SHARE = 0.1
 
 
-def fill_gaps(spells: Spells, state: int, windows: Windows) -> Spells:
-    """Put `state` between outages, before and after them, and all through units with none."""
+def fill_gaps(spells: Spells, state: int, windows: Windows, *, instants: bool) -> Spells:
+    """Put `state` between outages, before and after them, and all through units with none.
+
+    `instants` says that the rows are failure times, which stay apart even if they coincide.
+    """
     last, since = spells.is_last(), windows.since[spells.unit]
     until = np.where(last, windows.horizon[spells.unit], spells.next_start())
-    after = np.flatnonzero((until > spells.end) & spells.ended)
-    before = np.flatnonzero(spells.is_first() & np.isfinite(since) & (spells.start > since))
+    after = np.flatnonzero(((until > spells.end) | (instants & ~last)) & spells.ended)
+    late = spells.is_first() & np.isfinite(since) & (spells.start > since)
+    # An outage with no start was running when the record opened.
+    running = late & np.isnan(spells.elapsed) & (spells.state != state)
+    spells.start[running] = since[running]
+    spells.move_end(running, spells.end[running])
+    before = np.flatnonzero(late & ~running)
     opening = np.where(np.isfinite(windows.since), windows.since, spells.start.min(initial=np.inf))
     idle = np.flatnonzero(~windows.logged & (opening < windows.horizon))
     sizes = [len(idle), len(before), len(after)]
@@ -47,8 +55,10 @@ def fill_gaps(spells: Spells, state: int, windows: Windows) -> Spells:
     return spells.joined(fillers)[np.argsort(place, kind="stable")]
 
 
-def note_filling(visits: Spells, windows: Windows, name: str, ledger: Ledger, clock: Clock) -> None:
-    """Say what was filled, and warn where much time rests on when the watch began."""
+def note_filling(
+    visits: Spells, windows: Windows, name: str, state: int, ledger: Ledger, clock: Clock
+) -> None:
+    """Say what was filled with the state `name`, and how much rests on when the watch began."""
     total = int((visits.row < 0).sum())
     text = f"{counted(total, 'gap')} filled with {quoted(name)}, each unit being observed until "
     text += show_edge(windows.horizon, clock)
@@ -58,15 +68,19 @@ def note_filling(visits: Spells, windows: Windows, name: str, ledger: Ledger, cl
 
     first = visits[visits.is_first() & np.isinf(windows.since[visits.unit])]
     late = first.start - visits.start.min()
-    if late.any():
+    time, down = visits.length.sum(), visits.length[visits.state != state].sum()
+    if late.any() and time:
+        opening = first.length[first.state != state].sum()
+        shares = 1 - np.array([down, down - opening, down]) / [time, time, time + late.sum()]
+        as_read, without, from_first = percentages(*shares)
         text = (
-            f"the watch of {counted(int((late > 0).sum()), 'unit')} begins at the first outage, "
-            f"which leaves out {clock.show_length(late.sum())} since the log's first row; if "
-            f"units were {quoted(name)} then, say from when with {option('since')} or "
-            + option("roster")
+            f"each unit is watched only from its first outage. {quoted(name)} holds {as_read} of "
+            f"the time; {without} without those outages; and {from_first} if all units were "
+            f"watched from the log's first row, which adds {clock.show_length(late.sum())}. Say "
+            f"when the watch began with {option('since')} or {option('roster')}"
         )
-        stakes = Stakes(clock, _UNCOUNTED_SHARE * visits.length.sum())
-        ledger.remark("no_since", text, int((late > 0).sum()), **stakes.of(late.sum()))
+        stake = Stakes(clock, _UNCOUNTED_SHARE * down).of((shares[2] - shares[0]) * time)
+        ledger.remark("no_since", text, int((late > 0).sum()), **stake)
 
 
 def note_added(
@@ -82,11 +96,12 @@ def note_added(
         return
     time = visits.length[~windows.logged[visits.unit]].sum()
     text += f" added as {quoted(between)} for {clock.show_length(time)} in all"
-    guessed = np.isinf(windows.since[added]).any()
-    if guessed:
-        text += f", from the log's first row; set the beginning with {option('since')}"
-    stakes = Stakes(clock, 0 if guessed else np.inf)
-    ledger.remark("no_rows", text, len(added), **stakes.of(time))
+    if np.isfinite(windows.since[added]).all():
+        ledger.remark("no_rows", text, len(added))
+        return
+    text += f", from the log's first row; set the beginning with {option('since')}"
+    moved = visits.length[visits.row >= 0].sum() * time / max(visits.length.sum(), 1e-300)
+    ledger.remark("no_rows", text, len(added), **Stakes(clock, 0).of(moved))
 
 
 def short_gaps(visits: Spells, bad: np.ndarray) -> np.ndarray:

@@ -94,14 +94,29 @@ def _order_ties(spells: Spells, direction: np.ndarray, rank: np.ndarray | None) 
     return spells[order]
 
 
+def _order_instants(spells: Spells, ledger: Ledger) -> Spells:
+    """Keep failures that coincide, and put the end of a watch after a failure at that time."""
+    spells = spells[np.lexsort((~spells.ended, spells.start, spells.unit))]
+    again = np.roll(spells.next_start() == spells.start, 1) & spells.ended
+    text = "at the same time as the one before, in the same unit, counted separately"
+    advice = "remove such rows if they record one failure twice"
+    ledger.note("tied", spells.row[again], text, noun="failure", advice=advice, level="warning")
+    return spells
+
+
 def put_in_order(
-    spells: Spells, table: Table, *, has_ends: bool, rank: np.ndarray | None
+    spells: Spells, table: Table, *, has_ends: bool, instants: bool, rank: np.ndarray | None
 ) -> Spells:
-    """Sort by unit and time and drop duplicates. `rank` is None unless overlaps may be settled."""
+    """Sort by unit and time and drop duplicates. `rank` is None unless overlaps may be settled.
+
+    `instants` says that the rows are failure times, of which two may well coincide.
+    """
     ledger = table.ledger
     spells = spells[by_unit_and_start(spells.unit, spells.start)]
     moved = (spells.next_start() > spells.start) & (np.roll(spells.row, -1) < spells.row)
     ledger.note("unsorted", spells.row[moved], "out of time order sorted")
+    if instants:
+        return _order_instants(spells, ledger)
     if has_ends:
         ledger.note("zero", spells.row[spells.length == 0], "of zero duration found and kept")
     spells = _drop_duplicates(spells, table, has_ends=has_ends)

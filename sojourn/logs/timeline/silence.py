@@ -4,14 +4,21 @@ import numpy as np
 
 from sojourn.logs.ledger import Ledger
 from sojourn.logs.timeline.spells import Spells
+from sojourn.logs.timeline.stakes import percentages
 from sojourn.logs.timeline.windows import Windows
 from sojourn.logs.values.clocks import Clock
 from sojourn.notes import counted, option, quoted
 
 # The share of steady fleets that may be warned of silent units.
-_FALSE_ALARMS = 0.02
-# A history counts as at most this many independent visits, which allows for heavy tails.
-_MOST_EVIDENCE = 4
+_FALSE_ALARMS = 0.01
+# A silence is odd if it is this unlikely, and as long as this many of the fleet's mean visits.
+# There are too many if their number is this many standard deviations above what chance gives.
+_UNLIKELY = 0.1
+_MANY_VISITS = 20
+_DEVIATIONS = 2.5
+# A history counts as at most this many independent visits: the fewer, the heavier the tail allowed.
+# The first holds where the fleet's visits vary without bound, the second where they are exponential.
+_MOST_EVIDENCE = (2, 6)
 # The fleet's history counts as this many visits for a unit with none of its own. That weight is
 # halved at `_OWN_HISTORY` visits, by when they are unlikely to be all of one burst.
 _FLEET_WEIGHT = 2
@@ -44,7 +51,8 @@ def _chance_of_silence(visits: Spells, last: np.ndarray) -> np.ndarray:
         fleet_scale = fleet_square / fleet_time
         borrowed = fleet_scale * _FLEET_WEIGHT / (1 + (count / _OWN_HISTORY) ** 2)
         scale = (square + borrowed * fleet_scale) / (time + borrowed)
-        evidence = np.minimum((time + borrowed) / scale, _MOST_EVIDENCE)
+        most = np.interp(fleet_time / fleet_count / fleet_scale, (0, 1), _MOST_EVIDENCE)
+        evidence = np.minimum((time + borrowed) / scale, most)
         # A long repair is no silence while the unit's other visits last as long.
         scale = np.fmax(scale, any_square / any_time)
         chance = (1 + visits.length[last] / (evidence * scale)) ** -evidence
@@ -60,9 +68,17 @@ def find_silent(visits: Spells, assumed: np.ndarray) -> np.ndarray:
     if not len(last):
         return last
     chance = _chance_of_silence(visits, last)
-    # Simes' test asks whether any unit is silent. If so, each is then judged on its own.
-    limits = _FALSE_ALARMS * np.arange(1, len(last) + 1) / len(last)
-    return last[(chance <= _FALSE_ALARMS) & (np.sort(chance) <= limits).any()]
+    ranked, share = np.sort(chance), np.arange(1, len(last) + 1) / len(last)
+    # Units with a few rows each cannot stand out singly, but there may be too many of them.
+    in_state = np.bincount(visits.state, visits.length)[visits.state[last]]
+    ends = np.bincount(visits.state, visits.ended)[visits.state[last]]
+    odd = (chance <= _UNLIKELY) & (visits.length[last] * ends >= _MANY_VISITS * in_state)
+    expected = _UNLIKELY * len(last)
+    too_many = odd.sum() > expected + _DEVIATIONS * np.sqrt(expected) + 1
+    # Simes' test asks whether any unit is silent, and Benjamini and Hochberg's rule says which.
+    if not too_many and not (ranked <= _FALSE_ALARMS * share).any():
+        return last[:0]
+    return last[(odd & too_many) | (chance <= ranked[ranked <= _UNLIKELY * share].max(initial=-1))]
 
 
 def note_silent(
@@ -83,7 +99,8 @@ def note_silent(
     )
     fillers = visits.state[visits.row < 0]
     state = fillers[0] if len(fillers) else np.argmax(time - quiet)
-    shares = _apart(time[state] / time.sum(), (time - quiet)[state] / (time - quiet).sum())
+    kept, dropped = time[state] / time.sum(), (time - quiet)[state] / (time - quiet).sum()
+    shares = percentages(kept, dropped)
     text = (
         f"{counted(len(silent), 'unit')} ({windows.named(visits.unit[silent])}) fell silent long "
         f"before the record ends at {clock.show(visits.end[silent].max())}. That silence, "
@@ -92,11 +109,5 @@ def note_silent(
         f"If the watch ended sooner, use {option('until', 'last')}, or give the true end with "
         f"{option('until')} or {option('roster')}"
     )
-    stake = quiet.sum() / clock.per(clock.time_unit)
+    stake = abs(kept - dropped) * time.sum() / clock.per(clock.time_unit)
     ledger.remark("silent_units", text, len(silent), level="warning", stake=stake)
-
-
-def _apart(*shares: float) -> list[str]:
-    """Percentages with enough decimals to show two digits of what each lacks of the whole."""
-    lack = max(1 - max(shares), 1e-7)
-    return [f"{share:.{max(1, -1 - int(np.floor(np.log10(lack))))}%}" for share in shares]

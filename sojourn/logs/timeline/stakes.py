@@ -37,3 +37,9 @@ class Stakes:
     def of(self, ticks: float) -> Stake:
         stake = ticks / self.clock.per(self.clock.time_unit)
         return {"level": "warning" if ticks > self.least else "info", "stake": stake}
+
+
+def percentages(*shares: float) -> list[str]:
+    """Shares with enough decimals to show two digits of what each lacks of the whole."""
+    lack = max(1 - max(shares), 1e-7)
+    return [f"{share:.{max(1, -1 - int(np.floor(np.log10(lack))))}%}" for share in shares]

@@ -46,7 +46,8 @@ class FitKeywords(TypedDict, total=False):
         "int | str | Iterable[int] | None",
         Keyword(
             None,
-            'The number of continuous components, a range (1 to 5 by default), or "peaks".',
+            'The number of continuous components, a range, or "peaks". By default 1 to 5, or 1 '
+            "to 3 with `cure`, `shift` or `competing`.",
             (str, "N", "A number, a range such as 1-5 (default), or peaks."),
         ),
     ]

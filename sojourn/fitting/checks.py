@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.fitting.candidates import Candidate, Judge
+from sojourn.fitting import lifetime_checks
+from sojourn.fitting.candidates import Candidate, Scorer
 from sojourn.fitting.options import Options
 from sojourn.fitting.points import rows_at
 from sojourn.laws import LogTimeMixture, Mixture
@@ -15,7 +16,7 @@ from sojourn.notes import Note, option, warning
 from sojourn.optimize.soundness import LEAST_VISITS
 from sojourn.optimize.table import FINEST, LEAST_SPREAD
 from sojourn.samples.density import quantiles
-from sojourn.samples.sample import Sample
+from sojourn.samples.sample import Sample, visits
 from sojourn.units import readable
 
 # A chance or a share below this is not worth a reader's attention.
@@ -28,11 +29,6 @@ _OUTLYING, _LEAST_GAP = 1.5, math.log(3)
 # Kolmogorov's 5% limit is this over √n. With fewer of the visits seen whole than the share below,
 # the empirical curve is too noisy for it.
 _KOLMOGOROV, _SEEN_WHOLE = 1.36, 0.8
-
-
-def visits(number: float) -> str:
-    """Such as "1 visit" or "2.5 visits": counts may be weights."""
-    return f"{number:,.6g} visit{'' if round(number, 6) == 1 else 's'}"
 
 
 def remark_from(stored: str | dict[str, Any]) -> Note:
@@ -112,21 +108,23 @@ def _outliers(sample: Sample, law: Mixture, unit: str | None) -> Iterator[Note]:
         )
 
 
-def _about_mean(judge: Judge, law: Mixture) -> Iterator[Note]:
-    unit, fitted = judge.options.time_unit, law.mean()
+def _about_mean(scorer: Scorer, law: Mixture) -> Iterator[Note]:
+    unit, fitted = scorer.options.time_unit, law.mean()
     if isinstance(law, LogTimeMixture) and law.cutoff < math.inf:
         yield Note(
             f"This law of ln t is cut off at {readable(law.cutoff, unit)} so that its mean in real "
             f"time is finite; that leaves out {100 * uncut(law).sf(law.cutoff):.2g}% of visits.",
             "cutoff",
         )
-    observed, error = judge.empirical.mean()
+    if law.cure:
+        return
+    observed, error = scorer.empirical.mean()
     gap = abs(fitted - observed)
     # Two standard errors and 1% apart, or else half as large again, whatever the error.
     if not (gap > max(2 * error, 0.01 * observed) or gap > 0.5 * min(fitted, observed)):
         return
     both = f"The fitted mean ({readable(fitted, unit)})", f"({readable(observed, unit)})"
-    if fitted > observed and judge.empirical.leftover > 1e-9:
+    if fitted > observed and scorer.empirical.leftover > 1e-9 and not scorer.empirical.time_per_end:
         yield warning(
             "mean",
             f"{both[0]} is well above the observed mean {both[1]}, which censoring makes a lower "
@@ -140,15 +138,15 @@ def _about_mean(judge: Judge, law: Mixture) -> Iterator[Note]:
         )
 
 
-def _about_evidence(judge: Judge, chosen: Candidate) -> Iterator[Note]:
+def _about_evidence(scorer: Scorer, chosen: Candidate) -> Iterator[Note]:
     """What the way of observing leaves open, however many visits there are."""
     assert chosen.law is not None
-    sample, seen = judge.sample, judge.empirical
+    sample, seen = scorer.sample.ordinary, scorer.empirical
     if seen.since > 0 and (unseen := chosen.law.cdf(seen.since)) > _NEGLIGIBLE:
         much = unseen > _MUCH_UNSEEN
         yield Note(
             f"Hardly any visit was watched before the age of "
-            f"{readable(seen.since, judge.options.time_unit)}, yet the law ends {unseen:.1%} of "
+            f"{readable(seen.since, scorer.options.time_unit)}, yet the law ends {unseen:.1%} of "
             "all visits by then. That part is extrapolated"
             + (", and the mean and quantiles may be far off." if much else "."),
             "extrapolated",
@@ -175,9 +173,15 @@ def unresolved(sample: Sample, law: Mixture) -> list[int]:
     ]
 
 
-def _about_shape(judge: Judge, chosen: Candidate) -> Iterator[Note]:
+def is_bounded(sample: Sample, law: Mixture) -> bool:
+    """Whether the law itself shows that a parameter ended on a limit."""
+    limits = (note.kind == "bound" for note in lifetime_checks.notes_on(sample, law, None))
+    return bool(unresolved(sample, law)) or any(limits)
+
+
+def _about_shape(scorer: Scorer, chosen: Candidate) -> Iterator[Note]:
     assert chosen.law is not None
-    sample = judge.sample
+    sample = scorer.sample.ordinary
     if not chosen.converged:
         yield warning(
             "not_converged",
@@ -195,8 +199,9 @@ def _about_shape(judge: Judge, chosen: Candidate) -> Iterator[Note]:
         yield Note(f"{chosen.status}.", "dropped")
     if (negative := chosen.law.cdf(-1e-300)) > _NEGLIGIBLE:
         yield warning("negative", f"The law gives negative times a probability of {negative:.1%}.")
-    if sample.counts[sample.timed & (sample.entry == 0)].sum() >= _SEEN_WHOLE * sample.size:
-        distance, limit = judge.score(chosen, "ks"), _KOLMOGOROV / math.sqrt(sample.n_ended)
+    whole = sample.counts[sample.timed & (sample.entry == 0)].sum()
+    if whole and whole >= _SEEN_WHOLE * sample.size:
+        distance, limit = scorer.score(chosen, "ks"), _KOLMOGOROV / math.sqrt(sample.n_ended)
         if distance > limit:
             yield warning(
                 "ks",
@@ -206,13 +211,14 @@ def _about_shape(judge: Judge, chosen: Candidate) -> Iterator[Note]:
             )
 
 
-def notes_on(judge: Judge, chosen: Candidate) -> list[Note]:
+def notes_on(scorer: Scorer, chosen: Candidate) -> list[Note]:
     """The notes that follow from the sample and the chosen law."""
     assert chosen.law is not None
     return [
-        *_about_data(judge.sample, judge.options, chosen.law),
-        *_outliers(judge.sample, uncut(chosen.law), judge.options.time_unit),
-        *_about_mean(judge, chosen.law),
-        *_about_evidence(judge, chosen),
-        *_about_shape(judge, chosen),
+        *_about_data(scorer.sample, scorer.options, chosen.law),
+        *lifetime_checks.notes_on(scorer.sample, chosen.law, scorer.options.time_unit),
+        *_outliers(scorer.sample.ordinary, uncut(chosen.law), scorer.options.time_unit),
+        *_about_mean(scorer, chosen.law),
+        *_about_evidence(scorer, chosen),
+        *_about_shape(scorer, chosen),
     ]

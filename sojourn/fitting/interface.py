@@ -3,16 +3,37 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, Unpack
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn.errors import InputError
-from sojourn.fitting.fitter import fit_samples
+from sojourn.fitting.lifetimes import fit_samples
 from sojourn.fitting.options import Options
 from sojourn.fitting.result import Fit
 from sojourn.keywords import FitKeywords, takes_fit_options
+from sojourn.notes import counted, warning
+from sojourn.samples.causes import sample_of
+from sojourn.samples.columns import numbers
 from sojourn.samples.sample import Sample
+
+
+def checked_sample(times: Any, options: Options, **columns: Any) -> Sample:
+    """The sample that these columns of `fit` describe."""
+    sample = sample_of(times, **columns, time_unit=options.time_unit)
+    if columns.get("upper") is None or columns.get("censored") is not None:
+        return sample
+    empty = int(np.isnan(numbers("upper", columns["upper"], len(times), options.time_unit)).sum())
+    note = warning(
+        "empty_upper",
+        f"upper is empty in {counted(empty, 'row')}, taken to have ended exactly at the time. If "
+        "those visits were still running, as an empty upper end means in a file, give numpy.inf "
+        "there or mark them with censored=.",
+        total=empty,
+    )
+    return replace(sample, notes=(*sample.notes, note)) if empty else sample
 
 
 @takes_fit_options()
@@ -23,6 +44,7 @@ def fit(
     upper: ArrayLike | None = None,
     entry: ArrayLike | None = None,
     weights: ArrayLike | None = None,
+    cause: ArrayLike | None = None,
     rng: Any = None,
     **options: Unpack[FitKeywords],
 ) -> Fit:
@@ -31,7 +53,7 @@ def fit(
     Parameters
     ----------
     times
-        Durations, in any unit; results are in the same one.
+        Durations, in any unit; results are in the same one. Timedeltas need `time_unit`.
     censored
         True where the visit was still running at its time.
     upper
@@ -41,16 +63,25 @@ def fit(
         The age at which each visit came under observation (left truncation).
     weights
         How many visits each row stands for.
+    cause
+        The name of what ended each visit, where that was recorded. The causes then compete, with
+        a law for each. It is ignored on censored rows, and may be missing on others.
     **options
     rng
         Accepted so that one seed can be passed everywhere. The search draws no random numbers.
+
+    Examples
+    --------
+    >>> import sojourn
+    >>> fit = sojourn.fit([3, 5, 8, 9, 15], censored=[0, 0, 0, 0, 1], family="exponential")
+    >>> fit.label, round(fit.law.mean(), 1)
+    ('exponential', 10.0)
     """
     given: dict[str, Any] = dict(options)
     resolution = given.pop("resolution", "auto")
     chosen = Options.of(**given)
-    sample = Sample.of(
-        times, censored=censored, upper=upper, entry=entry, weights=weights, resolution=resolution
-    )
+    columns = {"censored": censored, "upper": upper, "entry": entry, "weights": weights}
+    sample = checked_sample(times, chosen, cause=cause, resolution=resolution, **columns)
     (result,) = fit_samples([sample], chosen)
     if isinstance(result, InputError):
         raise result
@@ -71,16 +102,23 @@ def fit_many(
     Parameters
     ----------
     samples
-        Each an array of times, or a dict of `times` with `censored`, `upper`, `entry`, `weights`
-        or `resolution`.
+        Each an array of times, or a dict of `times` with `censored`, `upper`, `entry`, `weights`,
+        `cause` or `resolution`.
     **options
+
+    Examples
+    --------
+    >>> import sojourn
+    >>> fits = sojourn.fit_many([[1.0, 2.0, 6.0], []], family="exponential", resolution=0)
+    >>> round(fits[0].law.mean(), 3), type(fits[1]).__name__
+    (3.0, 'InputError')
     """
     chosen = Options.of(**options)
     checked: list[Sample | InputError] = []
     for given in samples:
         columns = given if isinstance(given, dict) else {"times": given}
         try:
-            checked.append(Sample.of(**{"resolution": resolution} | columns))
+            checked.append(checked_sample(options=chosen, **{"resolution": resolution} | columns))
         except InputError as error:
             checked.append(error)
     fits = iter(fit_samples([sample for sample in checked if isinstance(sample, Sample)], chosen))

@@ -49,6 +49,18 @@ def _check(sample: Sample, options: Options) -> None:
         )
 
 
+def with_causes(options: Options, causes: Sequence[str]) -> Options:
+    """Recorded causes compete, and are the components."""
+    if not causes:
+        return options
+    if len(options.sizes) == 1 and options.sizes != (len(causes),):
+        raise InputError(
+            f"components is {options.sizes[0]}, but the recorded causes are {listed(causes)}; "
+            "leave it out, as there is a component for each"
+        )
+    return replace(options, competing=True, sizes=options.sizes and (len(causes),))
+
+
 def _as_generalised_gamma(plain: Mixture) -> Mixture:
     parts = []
     for part in plain.components:
@@ -64,13 +76,15 @@ class _Trials:
     def __init__(self, sample: Sample, options: Options) -> None:
         self.sample, self.options, self.causes = sample, options, causes_of(sample)
         self.data = Observations.of(sample, shift=options.shift)
-        self.sizes = (len(self.causes),) if self.causes else options.sizes
+        self.sizes = options.sizes
         self.rare = _rare_causes(sample)
 
     def form(self, family: Family, k: int) -> Form:
         families = [EXPONENTIAL if name in self.rare else family for name in self.causes]
         own = self.options
-        return Form(tuple(families or [family] * k), own.cure, own.shift, own.competing, self.causes)
+        return Form(
+            tuple(families or [family] * k), own.cure, own.shift, own.competing, self.causes
+        )
 
     def _search(self, form: Form) -> Search:
         return Search(form, self.data, strict=len(self.sizes) > 1)
@@ -81,7 +95,7 @@ class _Trials:
         if k == 1 or form.competing:
             return
         plain = Options.of(family=None if family.n_shapes else family, components=k, points=False)
-        (found,) = fitter.fit_samples([self.sample], plain)
+        (found,) = fitter.fit_samples([self.sample], plain, in_full=True)
         for candidate in found.tried if isinstance(found, Fit) else ():
             if candidate.law and len(candidate.law.components) == k:
                 inner = _as_generalised_gamma(candidate.law) if family.n_shapes else candidate.law
@@ -170,13 +184,15 @@ def _remarks(trials: _Trials, candidates: Sequence[Candidate]) -> Iterator[Note]
 
 
 def _fit(sample: Sample, options: Options) -> Fit:
+    options = with_causes(options, causes_of(sample))
     _check(sample, options)
     trials, candidates = _Trials(sample, options), list[Candidate]()
     families = options.families
-    if not (options.cure or options.shift or options.competing or options.mixed):
+    if not (options.switches or options.mixed):
         families = tuple(family for family in families if family.n_shapes)
         if ordinary := tuple(family for family in options.families if not family.n_shapes):
-            (found,) = fitter.fit_samples([sample], replace(options, families=ordinary, points=()))
+            own = replace(options, families=ordinary, points=())
+            (found,) = fitter.fit_samples([sample], own, in_full=True)
             # Of a fit that had to be held at a bound, nothing is worth comparing.
             candidates += found.tried if isinstance(found, Fit) and not found.bounded else ()
     candidates += trials.candidates(families)
@@ -184,6 +200,15 @@ def _fit(sample: Sample, options: Options) -> Fit:
         raise InputError(_why_none(candidates, trials.data.first))
     chosen = Scorer(sample, options).choose(candidates)
     return Fit(sample, options, tuple(candidates), chosen, tuple(_remarks(trials, candidates)))
+
+
+def _fit_or_error(sample: Sample, options: Options) -> Fit | InputError:
+    try:
+        # Far from a maximum, terms overflow and underflow; the climb rejects what is not finite.
+        with np.errstate(all="ignore"):
+            return _fit(sample, options)
+    except InputError as error:
+        return error
 
 
 def _why_none(candidates: Sequence[Candidate], first: float) -> str:
@@ -197,28 +222,35 @@ def _why_none(candidates: Sequence[Candidate], first: float) -> str:
     return f"no candidate could be fitted ({'; '.join(reasons)})"
 
 
-def fit_samples(samples: Sequence[Sample], options: Options) -> list[Fit | InputError]:
+def fit_samples(
+    samples: Sequence[Sample], options: Options, *, in_full: bool = False
+) -> list[Fit | InputError]:
     """Fit many samples, with any options. One that cannot be fitted gives its error instead."""
-    if not options.extended:
-        return fitter.fit_samples(samples, options)
-    fits: list[Fit | InputError] = []
-    # Far from a maximum, terms overflow and underflow; the climb rejects what is not finite.
-    with np.errstate(all="ignore"):
-        for sample in samples:
-            try:
-                fits.append(_fit(sample, options))
-            except InputError as error:
-                fits.append(error)
-    return fits
+    special = [options.extended or bool(causes_of(sample)) for sample in samples]
+    plain = [sample for sample, own in zip(samples, special, strict=True) if not own]
+    fits = iter(fitter.fit_samples(plain, options, in_full=in_full) if plain else ())
+    return [
+        _fit_or_error(sample, options) if own else next(fits)
+        for sample, own in zip(samples, special, strict=True)
+    ]
+
+
+def needs_general_form(given: Mixture) -> bool:
+    """Whether a law is more than a mixture of families with two parameters."""
+    form = Form.of(given)
+    return form.cure or form.shift or form.competing or any(f.n_shapes for f in form.families)
 
 
 def refit_law(samples: Sequence[Sample], given: Mixture, options: Options) -> list[Mixture | None]:
     """The law climbed again on each sample, its components in their places; None if that fails."""
-    if not options.extended:
+    if not needs_general_form(given):
         return [again.law for again in refit.refit(samples, [given] * len(samples), options)]
     form, laws = Form.of(given), list[Mixture | None]()
     with np.errstate(all="ignore"):
         for sample in samples:
+            if causes_of(sample) != form.causes:
+                laws.append(None)
+                continue
             data = Observations.of(sample, shift=form.shift)
             found = Search(form, data).run(start_at(form, given, data)[:, None], rough=False)
             if isinstance(found, str) and len(form.families) == 1:

@@ -13,13 +13,17 @@ from sojourn.laws.families import POINT
 from sojourn.laws.family import Family
 from sojourn.laws.registry import find_family
 from sojourn.notes import option
-from sojourn.units import seconds_in, unit_name
+from sojourn.units import in_unit, seconds_in, unit_name
 
 FamilyChoice = str | Family | Iterable[str | Family] | None
 SizeChoice = int | str | Iterable[int] | None
 
 MOST_COMPONENTS = 20
+# The most that are tried unasked. Beside a cure share or a shift, or as causes, data seldom tell
+# more than three apart.
+_USUAL_MOST, _USUAL_MOST_FOR_LIFETIMES = 5, 3
 _FAMILIES = ("weibull", "lognormal", "gamma")
+_TIMES = ("points", "cutoff", "log_unit")
 _PRESETS: dict[str, dict[str, Any]] = {
     # Kozłowski, Borucka, Oleszczuk and Jałowicz (2023).
     "published": {
@@ -41,6 +45,12 @@ def _positive(name: str, value: Any) -> float:
     if not (isinstance(value, int | float | np.number) and value > 0):
         raise InputError(f"{name} is {value!r}; it must be a positive number")
     return float(value)
+
+
+def _in_unit(value: Any, unit: str | None, name: str) -> Any:
+    """Timedeltas as plain numbers, and anything else as it is."""
+    converted = in_unit(value, unit, name)
+    return value if converted is value else np.asarray(converted).tolist()
 
 
 def _word(name: str, value: Any, allowed: tuple[str, ...]) -> str:
@@ -69,9 +79,9 @@ def _families(choice: FamilyChoice) -> tuple[tuple[Family, ...], bool]:
     return families, len(names) < len(given)
 
 
-def _sizes(choice: SizeChoice) -> tuple[int, ...]:
+def _sizes(choice: SizeChoice, most: int) -> tuple[int, ...]:
     if choice is None:
-        return (1, 2, 3, 4, 5)
+        return tuple(range(1, most + 1))
     if isinstance(choice, str) and choice == "peaks":
         return ()
     sizes: list[Any] = list(choice) if isinstance(choice, Iterable) else [choice]
@@ -117,6 +127,35 @@ class Options:
     shift: bool = False
     competing: bool = False
 
+    def __post_init__(self) -> None:
+        if not self.extended:
+            return
+        unfit = [family.name for family in self.families if family.name in ("normal", "point")]
+        for refused, what in (
+            (self.by_least_squares, option("method", "least_squares")),
+            (self.scale == "log", option("scale", "log")),
+            (not self.sizes, option("components", "peaks")),
+            (self.points, f"point masses, {option('points')}"),
+            (unfit and (self.switches or self.mixed), f"the {''.join(unfit[:1])} family"),
+        ):
+            if refused:
+                raise InputError(f"{self.lifetime_model} is not offered together with {what}")
+
+    @property
+    def switches(self) -> list[str]:
+        """Which of cure, shift and competing are on."""
+        return [name for name in LIFETIME_MODELS if getattr(self, name)]
+
+    @property
+    def extended(self) -> bool:
+        """Whether some model goes beyond a mixture of families with two parameters."""
+        return bool(self.switches) or any(family.n_shapes for family in self.families)
+
+    @property
+    def lifetime_model(self) -> str:
+        """The option that makes the fit `extended`, as errors name it."""
+        return option(self.switches[0], True) if self.switches else option("family", "gengamma")
+
     @classmethod
     @takes_fit_options(without=("resolution",))
     def of(cls, **options: Any) -> "Options":
@@ -125,7 +164,9 @@ class Options:
         if given["preset"] is not None:
             preset = _PRESETS[one_of("preset", given["preset"], _PRESETS)]
             given |= {name: value for name, value in preset.items() if given[name] is None}
-        criterion, cutoff, unit = given["criterion"], given["cutoff"], given["time_unit"]
+        criterion, unit = given["criterion"], given["time_unit"]
+        given |= {name: _in_unit(given[name], unit, name) for name in _TIMES}
+        cutoff = given["cutoff"]
         if criterion is not None:
             one_of("criterion", criterion, ("aic", "aicc", "bic", "ks", "sse"))
         scale = _word("scale", given["scale"], ("linear", "log"))
@@ -133,9 +174,11 @@ class Options:
             raise InputError('cutoff is for laws of log time; it needs scale="log"')
         if given["log_unit"] is None:
             given["log_unit"] = 1.0 if unit is None else 1 / seconds_in(unit)
+        models: dict[str, Any] = {name: _switch(name, given[name]) for name in LIFETIME_MODELS}
+        most = _USUAL_MOST_FOR_LIFETIMES if any(models.values()) else _USUAL_MOST
         return cls(
             *_families(given["family"]),
-            sizes=_sizes(given["components"]),
+            sizes=_sizes(given["components"], most),
             method=_word("method", given["method"], ("em", "least_squares")),
             scale=scale,
             criterion=criterion,
@@ -143,17 +186,16 @@ class Options:
             cutoff=None if cutoff is None else _positive("cutoff", cutoff),
             log_unit=_positive("log_unit", given["log_unit"]),
             time_unit=None if unit is None else unit_name(unit),
-            **{name: _switch(name, given[name]) for name in LIFETIME_MODELS},
+            **models,
         )
 
     def for_states(self) -> "Options":
         """These options, if the states of a process can be fitted with them."""
-        for name in LIFETIME_MODELS:
-            if getattr(self, name):
-                raise InputError(
-                    f"{option(name)} is not offered for the states of a log; fit one state's "
-                    "durations with sojourn.fit (the command `sojourn fit`)"
-                )
+        if self.extended:
+            raise InputError(
+                f"{self.lifetime_model} is not offered for the states of a process; fit one "
+                "state's durations with sojourn.fit (sojourn fit), or use compare_families"
+            )
         return self
 
     @property

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sojourn.errors import InputError, one_of
+from sojourn.fitting.lifetimes import fit_samples, refit_law
 from sojourn.fitting.options import MOST_COMPONENTS, Options
-from sojourn.fitting.refit import refit
+from sojourn.fitting.result import Fit
 from sojourn.inference.replicates import simulated
 from sojourn.laws import Mixture
 from sojourn.laws.base import Seed
@@ -16,9 +16,6 @@ from sojourn.laws.family import Array
 from sojourn.laws.log_time import uncut
 from sojourn.samples.empirical import Empirical
 from sojourn.samples.sample import Sample
-
-if TYPE_CHECKING:
-    from sojourn.fitting.result import Fit
 
 _STATISTICS = ("ks", "ad", "cvm")
 # Visits simulated at a time, which bounds the memory.
@@ -70,17 +67,28 @@ class GoodnessOfFit:
     n_failed: int
 
 
-def goodness_of_fit(fit: "Fit", statistic: str, n_boot: int, rng: Seed) -> GoodnessOfFit:
+def _distances(sample: Sample, law: Mixture) -> Array:
+    return Empirical.of(sample.ordinary).distances(uncut(law), sample.ordinary.size)
+
+
+def _check_ends(sample: Sample) -> None:
+    if not sample.ordinary.n_ended:
+        raise InputError("no visit was seen to both start and end, so there is nothing to test")
+
+
+def goodness_of_fit(
+    sample: Sample, law: Mixture, options: Options, statistic: str, n_boot: int, rng: Seed
+) -> GoodnessOfFit:
+    """Visits whose start was not seen take part in every refit, but not in the distances."""
     asked = _STATISTICS.index(one_of("statistic", statistic, _STATISTICS))
-    observed = fit.empirical.distances(uncut(fit.law), fit.sample.size)
-    options = fit.options if fit.options.axis_unit is None else replace(fit.options, cutoff=np.inf)
+    _check_ends(sample)
+    observed = _distances(sample, law)
+    options = options if options.axis_unit is None else replace(options, cutoff=np.inf)
     distances = [
-        Empirical.of(sample).distances(again.law, sample.size)
-        for samples in _from_law(fit.sample, fit.law, options, n_boot, rng)
-        for sample, again in zip(
-            samples, refit(samples, [fit.law] * len(samples), options), strict=True
-        )
-        if again.law
+        _distances(replicate, again)
+        for samples in _from_law(sample, law, options, n_boot, rng)
+        for replicate, again in zip(samples, refit_law(samples, law, options), strict=True)
+        if again and replicate.ordinary.n_ended
     ]
     pvalues = _pvalue(np.reshape(distances, (-1, 3)), observed)
     figures = np.array([observed[asked], pvalues[asked], *observed, *pvalues]).tolist()
@@ -101,7 +109,7 @@ class ComponentTest:
     n_failed: int
 
 
-def _ratio(fit: "Fit | InputError", size: int) -> tuple[float, Mixture | None]:
+def _ratio(fit: Fit | InputError, size: int) -> tuple[float, Mixture | None]:
     """Twice the gain of the larger model, which is nothing if it is not sound; and the smaller."""
     tried = [] if isinstance(fit, InputError) else [c for c in fit.tried if c.law]
     smaller = [c for c in tried if c.components - c.points == size]
@@ -111,10 +119,13 @@ def _ratio(fit: "Fit | InputError", size: int) -> tuple[float, Mixture | None]:
     return 2 * (max(c.loglik for c in tried) - null.loglik), null.law
 
 
-def component_test(fit: "Fit", components: int | None, n_boot: int, rng: Seed) -> ComponentTest:
-    from sojourn.fitting.fitter import fit_samples
-
-    families = [part.declaration for part in fit.law.components if part.family != "point"]
+def component_test(
+    sample: Sample, law: Mixture, options: Options, components: int | None, n_boot: int, rng: Seed
+) -> ComponentTest:
+    _check_ends(sample)
+    if law.causes:
+        raise InputError("the components are the recorded causes, so their number is not in doubt")
+    families = [part.declaration for part in law.components if part.family != "point"]
     if not families:
         raise InputError("the law is point masses alone, so it has no components to test")
     size = len(families) if components is None else components
@@ -122,22 +133,22 @@ def component_test(fit: "Fit", components: int | None, n_boot: int, rng: Seed) -
         raise InputError(f"components is {size!r}; give the smaller number of the two, at least 1")
     distinct = tuple(dict.fromkeys(families))
     options = replace(
-        fit.options,
+        options,
         families=distinct,
         mixed=len(distinct) > 1,
         sizes=(int(size), int(size) + 1),
         method="em",
         criterion="aic",
-        points=tuple(uncut(fit.law).atoms()[0].tolist()),
+        points=tuple(uncut(law).atoms()[0].tolist()),
     )
-    observed, null = _ratio(fit_samples([fit.sample], options)[0], size)
+    observed, null = _ratio(fit_samples([sample], options, in_full=True)[0], size)
     if null is None:
         raise InputError(f"the data do not support {size} components, so there is nothing to test")
     ratios = np.array(
         [
             _ratio(again, size)[0]
-            for samples in _from_law(fit.sample, null, options, n_boot, rng)
-            for again in fit_samples(samples, options)
+            for samples in _from_law(sample, null, options, n_boot, rng)
+            for again in fit_samples(samples, options, in_full=True)
         ]
     )
     ratios = ratios[~np.isnan(ratios)]

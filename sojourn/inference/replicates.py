@@ -1,9 +1,13 @@
 """New samples from a fitted law, recorded the way the real one was."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from sojourn.laws import Mixture
+from sojourn.fitting.scoring import membership
+from sojourn.laws import Mixture, areas
 from sojourn.laws.family import Array
+from sojourn.samples.causes import CausedSample, parts_of
 from sojourn.samples.columns import Mask
 from sojourn.samples.sample import Sample
 from sojourn.samples.step import rounded_like
@@ -54,7 +58,7 @@ def _inspected(sample: Sample, drawn: Array, rng: np.random.Generator) -> tuple[
     return np.where(inside, opens[cell], start), np.where(inside, closes[cell], end)
 
 
-def _blur(sample: Sample) -> float:
+def _censoring_step(sample: Sample) -> float:
     """The step to which censoring times are rounded, or 0 if they are a few fixed limits."""
     if not sample.step:
         return 0.0
@@ -76,6 +80,52 @@ def _outlasting(law: Mixture, floor: Array, draws: int, rng: np.random.Generator
     return drawn
 
 
+def _remaining(law: Mixture, shape: tuple[int, int], rng: np.random.Generator) -> Array:
+    """What is left of visits caught running in a steady process, whose density is S(t) / mean."""
+    with np.errstate(all="ignore"):
+        ends = areas.edges(law)
+        below = areas.up_to(law, ends)
+    return np.interp(rng.random(shape) * below[-1], below, ends)
+
+
+def _recorded(
+    sample: Sample, draw: Callable[[Array], Array], rng: np.random.Generator
+) -> tuple[Array, Array, Array]:
+    """Times, upper ends and entries of visits like these. `draw` gives durations by entry."""
+    copies = np.floor(sample.counts + rng.random(sample.counts.size)).astype(int)
+    times, entry = np.repeat(sample.times, copies), np.repeat(sample.entry, copies)
+    running = np.repeat(sample.running, copies)
+    if step := _censoring_step(sample):
+        # Rounding hides which of the ends and cuts within a step came first.
+        times = np.abs(times + step * (rng.random(times.size) - 0.5))
+        order = times.argsort()
+        times, running, entry = times[order], running[order], entry[order]
+    drawn = draw(entry)
+    cut = _censoring_times(times, running, len(drawn), rng)
+    # A visit that never ends is watched as long as any was.
+    endless = drawn == np.inf
+    cut = np.where(endless, np.minimum(cut, sample.longest), cut)
+    start, end = _inspected(sample, np.where(endless, sample.longest, drawn), rng)
+    outlasts = drawn > cut
+    if step:
+        cut = np.rint(cut / step) * step
+    start, end = np.where(outlasts, cut, start), np.where(outlasts, np.inf, end)
+    return np.maximum(start, entry), np.maximum(end, entry), entry
+
+
+def _with_causes(drawn: Sample, real: Sample, law: Mixture, rng: np.random.Generator) -> Sample:
+    """The ends dealt among the law's causes, as many of them unrecorded as in the real sample."""
+    recorded = ~drawn.running * (1 - parts_of(real)[None].n_ended / real.n_ended)
+    shares = membership(law, drawn.times, drawn.upper, drawn.step)[: len(law.causes)]
+    shares = np.nan_to_num(shares * recorded).T
+    # The last column takes whatever the others leave.
+    counts = rng.multinomial(
+        drawn.counts.astype(int), np.pad(shares * (1 - 1e-9), ((0, 0), (0, 1)))
+    )
+    parts = zip([*law.causes, None], counts.T, strict=True)
+    return CausedSample.joining({name: drawn.recounted(own) for name, own in parts})
+
+
 def simulated(
     sample: Sample, law: Mixture, draws: int, rng: np.random.Generator, least: float = 0.0
 ) -> list[Sample]:
@@ -83,38 +133,39 @@ def simulated(
 
     No duration is under `least`. A count that is not whole is rounded up or down at random.
     """
-    copies = np.floor(sample.counts + rng.random(sample.counts.size)).astype(int)
-    times, entry = np.repeat(sample.times, copies), np.repeat(sample.entry, copies)
-    running = np.repeat(sample.running, copies)
-    if blur := _blur(sample):
-        # Rounding hides which of the ends and cuts within a step came first.
-        times = np.abs(times + blur * (rng.random(times.size) - 0.5))
-        order = times.argsort()
-        times, running, entry = times[order], running[order], entry[order]
-    drawn = _outlasting(law, np.maximum(entry, least), draws, rng)
-    cut = _censoring_times(times, running, draws, rng)
-    start, end = _inspected(sample, drawn, rng)
-    outlasts = drawn > cut
-    if blur:
-        cut = np.rint(cut / blur) * blur
-    start, end = np.where(outlasts, cut, start), np.where(outlasts, np.inf, end)
-    start, end = np.maximum(start, entry), np.maximum(end, entry)
-    ones = np.ones(times.size)
-    return [
-        Sample.gathered(a, b, entry, ones, sample.step) for a, b in zip(start, end, strict=True)
+
+    def whole(entry: Array) -> Array:
+        return _outlasting(law, np.maximum(entry, least), draws, rng)
+
+    def rest(entry: Array) -> Array:
+        return _remaining(law, (draws, entry.size), rng)
+
+    parts = [_recorded(sample.ordinary, whole, rng)]
+    if sample.residual.any():
+        parts.append(_recorded(sample.subset(sample.residual), rest, rng))
+    start, end, entry = (np.concatenate(column, axis=-1) for column in zip(*parts, strict=True))
+    ones, residual = np.ones(entry.size), np.arange(entry.size) >= parts[0][2].size
+    samples = [
+        Sample.gathered(times, upper, entry, ones, sample.step, residual)
+        for times, upper in zip(start, end, strict=True)
     ]
+    return [_with_causes(one, sample, law, rng) for one in samples] if law.causes else samples
 
 
 def resampled(sample: Sample, draws: int, rng: np.random.Generator) -> list[Sample]:
     """Samples of the same size drawn with replacement from this one's visits."""
-    counts = rng.multinomial(max(round(sample.size), 1), sample.counts / sample.size, draws)
+    parts = parts_of(sample)
+    shares = np.concatenate([part.counts for part in parts.values()]) / sample.size
+    counts = rng.multinomial(max(round(sample.size), 1), shares, draws)
+    if len(parts) == 1:
+        return [sample.recounted(row) for row in counts]
+    cuts = np.cumsum([part.counts.size for part in parts.values()])[:-1]
     return [
-        Sample(
-            sample.times[n > 0],
-            sample.upper[n > 0],
-            sample.entry[n > 0],
-            n[n > 0] * 1.0,
-            sample.step,
+        CausedSample.joining(
+            {
+                name: parts[name].recounted(own)
+                for name, own in zip(parts, np.split(row, cuts), strict=True)
+            }
         )
-        for n in counts
+        for row in counts
     ]

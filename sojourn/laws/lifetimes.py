@@ -52,10 +52,22 @@ class Competing(Mixture):
 
     @cached_property
     def weights(self) -> Array:  # type: ignore[override]
+        return self.shares_between(np.zeros(1), np.full(1, np.inf))[:, 0]
+
+    def shares_between(self, low: Array, high: Array) -> Array:
+        """Each cause's share of the ends in (low, high], or at that time if the two are equal."""
         with np.errstate(all="ignore"):
-            t, widths = areas.nodes(areas.edges(self))
-            chances = (np.exp(self.log_densities(t)) * widths).sum(axis=(1, 2))
-        return chances / chances.sum()
+            ends = areas.edges(self, low[low < high], high[low < high])
+            t, widths = areas.nodes(ends)
+            panels = (np.exp(self.log_densities(t)) * widths).sum(axis=2)
+            beyond = np.cumsum(np.pad(panels, ((0, 0), (0, 1)))[:, ::-1], axis=1)[:, ::-1]
+            first, last = np.searchsorted(ends, [low, high]).clip(max=ends.size - 1)
+            chances = beyond[:, first] - beyond[:, last]
+            # Where the integrals have no digits left, the hazards hardly change in the interval.
+            rates = self._each("_log_hazard", np.where(high < np.inf, high, low))
+            at_once = np.exp(rates - log_sum(rates))
+            summed = chances.sum(axis=0) > 1e-9 * beyond[:, first].sum(axis=0)
+            return np.where(summed, chances / chances.sum(axis=0), at_once)
 
     @property
     def label(self) -> str:

@@ -74,9 +74,9 @@ class Replacement:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the cost against the age of replacement."""
-        from sojourn.report import remaining_life
+        from sojourn.report import lifetimes
 
-        return remaining_life.replacement(self, ax=ax)
+        return lifetimes.replacement(self, ax=ax)
 
     def to_dict(self) -> dict[str, Any]:
         """The figures in JSON's types. The age is null if running to failure is best."""

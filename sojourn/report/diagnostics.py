@@ -161,7 +161,7 @@ def hazard(fit: Fit, *, scale: str = "log", ax: Axes | None = None) -> Axes:
     t = t[visits.law.sf(t) > 0]
     rate, (values, _) = visits.law.hazard(t), visits.law.atoms()
     if (rate > 0).any():
-        edges, observed = _observed_rates(visits)
+        edges, observed = observed_rates(visits)
         if observed.size:
             steps = ax.stairs(observed, edges, baseline=None, color=GREY, gid="observed")
             steps.set_label("visits")
@@ -191,7 +191,7 @@ def hazard(fit: Fit, *, scale: str = "log", ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _observed_rates(visits: Visits) -> tuple[Array, Array]:
+def observed_rates(visits: Visits) -> tuple[Array, Array]:
     """The edges of stretches that hold equal shares of the visits, and the hazard in each.
 
     What ends at a point mass is left out, as it is from the law's hazard.

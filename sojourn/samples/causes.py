@@ -28,6 +28,7 @@ class CausedSample(Sample):
     def joining(cls, by_cause: dict[str | None, Sample]) -> "CausedSample":
         """The sample that these parts make up."""
         parts = list(by_cause.values())
+        by_cause = {name: part for name, part in by_cause.items() if part.size or name is None}
         times, upper, entry, counts = np.concatenate([part.columns for part in parts], axis=1)
         return cls.dividing(Sample.gathered(times, upper, entry, counts, parts[0].step), by_cause)
 

@@ -5,7 +5,8 @@ differences cost little: each component is evaluated only at the points of the s
 its own parameters, and only the sum over components at all of them.
 """
 
-from functools import cache
+from collections.abc import Sequence
+from functools import cache, reduce
 from itertools import combinations
 from typing import NamedTuple
 
@@ -63,7 +64,7 @@ def _log_difference(larger: Array, smaller: Array) -> Array:
     return np.fmax(larger + np.log(-np.expm1(smaller - larger)), _NIL)
 
 
-def _log_sum(terms: list[Array]) -> Array:
+def _log_sum(terms: Sequence[Array]) -> Array:
     if len(terms) == 1:
         return terms[0]
     top = np.maximum.reduce(terms)
@@ -97,7 +98,7 @@ def _component(form: Form, k: int, x: Array, block: Block, first: float) -> list
 
 def _by_cause(each: list[list[Array]], block: Block) -> list[Array]:
     """The log chance, or density, of each row together with each cause."""
-    alive = sum(own[0] for own in each)
+    alive = reduce(np.add, (own[0] for own in each))
     if block.kind == "outlasted":
         return [alive]
     if block.kind == "exact":

@@ -100,7 +100,8 @@ class Observations:
             blocks += _blocks(part, None if name is None else causes.index(name), exact)
         if (late := sample.entry > 0).any():
             entries, place = np.unique(sample.entry[late], return_inverse=True)
-            blocks.append(Block("outlasted", entries[None], -np.bincount(place, sample.counts[late])))
+            counts = np.bincount(place, sample.counts[late]).astype(float)
+            blocks.append(Block("outlasted", entries[None], -counts))
         return cls(tuple(block for block in blocks if block.counts.size), offset, first, sd)
 
     @cached_property

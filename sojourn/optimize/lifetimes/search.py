@@ -61,7 +61,9 @@ class Search:
         limits[0, 2] = -limits[1, 2]
         for own in form.places:
             self.lower[own], self.upper[own] = limits[:, : len(own)]
-        self.exact_first = any(b.kind == "exact" and b.edges[0, 0] <= data.first for b in data.blocks)
+        self.exact_first = any(
+            b.kind == "exact" and b.edges[0, 0] <= data.first for b in data.blocks
+        )
         if form.shift:
             self.lower[-1] = np.log(max(_MET * least_spacing(data), 1e-12 * data.first))
             self.upper[-1] = np.log(data.first)
@@ -92,11 +94,13 @@ class Search:
 
         def objective(x: Array, _members: object) -> Evaluation:
             now = evaluate(self.form, data, x)
+            assert now.diagnostics is not None
             verdicts = self._sound(x, now.diagnostics), now.diagnostics[1].min(axis=0) < _COLLAPSED
             return now._replace(diagnostics=np.array(verdicts))
 
         def given_up(progress: Progress) -> Mask:
             nonlocal best
+            assert progress.now.diagnostics is not None
             value, (sound, collapsed) = progress.now.value, progress.now.diagnostics
             best = value.max(initial=best, where=progress.converged & sound)
             trailing = value + _HOPELESS * progress.gain < best - _SAME

@@ -50,7 +50,9 @@ def _deals(form: Form, counts: Array, causes: Array) -> Array:
     return deals.clip(min=0) * counts.sum()
 
 
-def _as_causes(deals: Array, mean: Array, sd: Array, y: Array, counts: Array) -> tuple[Array, Array]:
+def _as_causes(
+    deals: Array, mean: Array, sd: Array, y: Array, counts: Array
+) -> tuple[Array, Array]:
     """The moments of ln t in Weibull laws of these ends, which all the visits were exposed to."""
     top = y.max()
     spread = np.maximum(sd, (counts @ y / counts.sum() - mean))
@@ -85,7 +87,9 @@ def _cures(form: Form, data: Observations) -> list[tuple[float, bool]]:
     return [(share, False), (min(share, 0.5) / 2, True)]
 
 
-def _starts(form: Form, data: Observations, gap: float, cure: float, exposed: bool) -> Iterator[Array]:
+def _starts(
+    form: Form, data: Observations, gap: float, cure: float, exposed: bool
+) -> Iterator[Array]:
     ends, counts, causes = data.ends
     y = np.log(np.maximum(ends - data.first + gap, gap / 2) if form.shift else ends)
     deals = _deals(form, counts, causes)

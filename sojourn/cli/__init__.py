@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 import sojourn
-from sojourn.cli import commands
+from sojourn.cli import commands, hints
 from sojourn.cli.output import printable, spell_out_what_cannot_be_encoded
 
 
@@ -41,12 +41,14 @@ def _app() -> typer.Typer:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Run a command and exit. Bad input exits with 2 and one line on standard error."""
+    """Run a command and exit. Bad input exits with 2, its cause and any command that mends it."""
     spell_out_what_cannot_be_encoded()
+    hints.typed.set(arguments)
     try:
         _app()(args=arguments, prog_name="sojourn")
     except (sojourn.InputError, OSError) as error:
-        print("error:", *map(printable, str(error).splitlines()), file=sys.stderr)
+        print("error:", printable(error), file=sys.stderr)
+        hints.print_advice(getattr(error, "fixes", ()))
         sys.exit(2)
     except KeyboardInterrupt:  # Typer answers it in the same way once a command has begun.
         sys.exit(130)

@@ -10,6 +10,8 @@ from sojourn.errors import InputError
 
 def state_names(given: list[str] | None, states: Collection[str]) -> list[str]:
     """The states in each A,B,... A state whose own name has commas is recognised whole."""
+    from sojourn.logs.values.labels import matching_state
+
     names = []
     for text in given or []:
         pieces = text.split(",")
@@ -17,7 +19,7 @@ def state_names(given: list[str] | None, states: Collection[str]) -> list[str]:
             joined = (",".join(pieces[:size]).strip() for size in range(len(pieces), 0, -1))
             names.append(next((name for name in joined if name in states), pieces[0].strip()))
             del pieces[: names[-1].count(",") + 1]
-    return [name for name in names if name]
+    return [matching_state(name, states) for name in names if name]
 
 
 def check_folder(out: Path | None) -> None:

@@ -8,13 +8,17 @@ The decorator replaces the parameter `reader` by the options, and calls the comm
 `Reader` that holds what the user gave. The reader prints the notes of what it reads.
 """
 
+import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from sojourn.cli.arguments import state_names
+from sojourn.cli.hints import print_advice
 from sojourn.cli.option_groups import Command, Group, flags, with_options
 from sojourn.cli.output import print_notes
+from sojourn.cli.ready import check_ready
 from sojourn.errors import InputError
 
 if TYPE_CHECKING:
@@ -26,7 +30,7 @@ Files = Annotated[
     list[str],
     typer.Argument(
         metavar="FILE",
-        help="CSV, Excel, Parquet or JSON Lines; several are read as one; - is standard input.",
+        help="CSV, Excel, Parquet or JSON; several are read as one; - is standard input.",
         show_default=False,
     ),
 ]
@@ -38,6 +42,14 @@ _LOG: Group = {
     "start": (list[str], "COL", "Column of the start; repeat for a date and a time."),
     "end": (list[str], "COL", "Column of the end; repeat for a date and a time."),
     "duration": (str, "COL", "Column of the time spent in the state."),
+    "opens": (
+        list[str],
+        "VALUE",
+        "For paired events: the state column's value that opens an outage.",
+    ),
+    "closes": (list[str], "VALUE", "The value that closes an outage."),
+    "pair_by": (str, "COL", "Column, such as an alarm's code, that pairs a close with its open."),
+    "phases": (list[str], "STATE=COL", "For wide rows: where each phase begins; repeat in order."),
     "since": (str, "TIME", "Start of observation."),
     "until": (str, "TIME", "End of observation, or last for each unit's own last row."),
     "roster": (str, "FILE", "A table of units, each with its own since and until if known."),
@@ -54,36 +66,38 @@ _LOG: Group = {
 }
 _DURATIONS: Group = {
     "column": (str, "COL", "Column of the durations."),
-    "event": (str, "COL", "Column that is 1 where the duration ended."),
     "upper": (str, "COL", "Column of the upper ends of intervals."),
     "entry": (str, "COL", "Column of the ages at which observation began."),
     "weights": (str, "COL", "Column of counts."),
 }
 _FILE: Group = {
     "censored": (str, "COL", "Column that is 1 where the time was still running."),
+    "event": (str, "COL", "Column that is 1 where the time ended, or on the move made."),
     "time_unit": (str, "UNIT", "Of results and bare numbers: s, min, h (for logs), d, w or y."),
     "number_unit": (str, "UNIT", "Of bare numbers in the file, if not the time unit."),
     "sheet": (str, "NAME", "Sheet of a workbook, by name or by number from 1."),
     "encoding": (str, "NAME", "Encoding of a text file, such as cp1250."),
     "delimiter": (str, "CHAR", "What separates the cells, such as ; or tab."),
     "decimal": (str, "CHAR", "The decimal mark, where 1,234 could be read both ways."),
+    "totals": (str, "WORD", "drop or keep rows that may be totals of other rows."),
     "skip_bad": (bool, None, "Leave out and count bad rows instead of stopping."),
 }
 _PANELS = {"Reading a log": _LOG, "Reading durations": _DURATIONS, "Reading the file": _FILE}
 
 
-def _renaming(pairs: list[str]) -> dict[str, str]:
-    renaming: dict[str, str] = {}
+def _pairs(name: str, pairs: list[str]) -> dict[str, str]:
+    """The values of --rename or --phases as a dict."""
+    found: dict[str, str] = {}
     for pair in pairs:
-        old, _, new = pair.rpartition("=")
-        if not old or renaming.setdefault(old, new) != new:
-            raise InputError(f"--rename takes OLD=NEW, once for each old name, not {pair!r}")
-    return renaming
+        left, _, right = pair.rpartition("=") if name == "rename" else pair.partition("=")
+        if not left or (name == "phases" and not right) or found.setdefault(left, right) != right:
+            raise InputError(f"--{name} takes {_LOG[name][1]}, once for each name, not {pair!r}")
+    return found
 
 
 @dataclass(frozen=True)
 class Reader:
-    """Reads files with the options that the user gave, and prints the notes to standard error."""
+    """Reads files with the options that the user gave, and prints the notes unless `quiet`."""
 
     options: dict[str, Any]
 
@@ -92,36 +106,79 @@ class Reader:
             raise InputError(f"{flags(misplaced)} cannot be used with {kind}")
         return dict(self.options)
 
-    def log(self, files: Any) -> "Log":
+    def _log_options(self) -> dict[str, Any]:
+        options = self._without(_DURATIONS, "a log")
+        if "phases" in options:
+            pieces = (re.split(r",(?=[^,]*=)", text) for text in options["phases"])
+            options["phases"] = [piece for some in pieces for piece in some]
+        return options | {
+            name: _pairs(name, options[name]) for name in ("rename", "phases") if name in options
+        }
+
+    def log(self, files: Any, *, quiet: bool = False) -> "Log":
         from sojourn.logs import read_log
 
-        options = self._without(_DURATIONS, "a log")
-        if "rename" in options:
-            options["rename"] = _renaming(options["rename"])
-        if options.get("silence", "").lower() == "none":
-            options["silence"] = None
-        log = read_log(files, **options)
-        print_notes(log.notes)
+        log = read_log(files, **self._log_options())
+        print_notes(() if quiet else log.notes)
         return log
 
-    def durations(self, files: Any) -> "Durations":
+    def log_and_ready(
+        self, files: Any, ready: list[str] | None, *, needed: bool = False
+    ) -> tuple["Log", list[str]]:
+        """The log and the states of --ready. Any error also says what --ready needs.
+
+        A command that can do without --ready goes on after saying so, unless it is `needed`.
+        """
+        try:
+            log = self.log(files)
+        except InputError as error:
+            raise self._with_ready(error, files, ready) from None
+        names = state_names(ready, log.states)
+        if found := check_ready(log, ready, self.options.get("between")):
+            if names or needed:
+                raise InputError(found[0], fixes=[found[1]])
+            print_notes([found[0]])
+            print_advice([found[1]])
+        return log, names
+
+    def _with_ready(self, error: InputError, files: Any, ready: list[str] | None) -> InputError:
+        """The error, with what --ready will need once the log is read."""
+        from sojourn.logs import read_log
+
+        if not error.fixes:
+            return error
+        options = self._log_options() | error.fixes[0]
+        log = read_log(files, **options)
+        wanted = state_names(ready, log.states)
+        if "between" in error.fixes[0] and len(wanted) == 1 and wanted[0] not in log.states:
+            # The user has already given the state between the rows a name.
+            return InputError(
+                str(error), fixes=[fix | {"between": wanted[0]} for fix in error.fixes]
+            )
+        if not (found := check_ready(log, ready, options.get("between"))):
+            return error
+        return InputError(
+            f"{error}\nThen: {found[0]}", fixes=[fix | found[1] for fix in error.fixes]
+        )
+
+    def durations(self, files: Any, *, quiet: bool = False) -> "Durations":
         from sojourn.logs import read_durations
 
         durations = read_durations(files, **self._without(_LOG, "a file of durations"))
-        print_notes(durations.notes)
+        print_notes(() if quiet else durations.notes)
         return durations
 
     def is_log(self, files: Any) -> bool:
         """Whether the options, or else the first rows, show a log and not a file of durations."""
         from sojourn.logs import looks_like_log
 
-        if self.options.keys() & {*_LOG, *_DURATIONS}:
+        if self.options.keys() & {*_LOG, *_DURATIONS, "event"}:
             return bool(self.options.keys() & _LOG.keys())
         spelling = {name: self.options.get(name) for name in ("sheet", "encoding", "delimiter")}
         return looks_like_log(files, **spelling)
 
-    def either(self, files: Any) -> "Log | Durations":
-        return self.log(files) if self.is_log(files) else self.durations(files)
+    def either(self, files: Any, *, quiet: bool = False) -> "Log | Durations":
+        return (self.log if self.is_log(files) else self.durations)(files, quiet=quiet)
 
 
 def _with_options(command: Command, *groups: Group) -> Command:

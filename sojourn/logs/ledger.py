@@ -1,7 +1,7 @@
 """The account of a read: notes on what was changed, and refusals of bad rows."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from sojourn.errors import InputError
 from sojourn.notes import Level, Note, counted, option
 
 _EXAMPLES = 3
+# Where more rows than this share are bad, the fault is likelier in the reading than in the rows.
+_MOST_BAD = 0.25
 
 
 @dataclass
@@ -27,6 +29,12 @@ class Ledger:
 
     def __post_init__(self) -> None:
         self.bad = np.zeros(len(self.numbers), dtype=bool)
+
+    def copy(self) -> "Ledger":
+        """A ledger that can be written to without changing this one."""
+        twin = replace(self, notes=list(self.notes))
+        twin.bad = self.bad.copy()
+        return twin
 
     def place(self, *positions: int) -> str:
         """Such as "rows 3, 8" or, where there are several files, "row 3 of a.csv"."""
@@ -82,10 +90,11 @@ class Ledger:
         if len(positions) > 1:
             message += f" ({len(positions):,} such rows)"
         if not self.skip_bad:
-            raise InputError(
-                f"{message}. Correct the file, or leave such rows out with "
-                f"{option('skip_bad', True)}"
-            )
+            few = len(positions) <= max(1, _MOST_BAD * len(self.bad))
+            advice = f"Correct the file, or leave such rows out with {option('skip_bad', True)}"
+            if not few:
+                advice = "That is too many to leave out: check the column, or the file"
+            raise InputError(f"{message}. {advice}", fixes=[{"skip_bad": True}] * few)
         self.bad[positions] = True
         if self.bad.all():
             raise InputError(f"no usable row is left: {message}")

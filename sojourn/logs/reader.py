@@ -2,23 +2,32 @@
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
-import numpy as np
-
 from sojourn.errors import InputError
-from sojourn.logs import doubts
-from sojourn.logs.formats.cells import read_censored, state_name
+from sojourn.logs.checks import Checks, check_vague_start, note_header_unit
+from sojourn.logs.columns.digits import with_colons
+from sojourn.logs.columns.proposal import describe, propose
+from sojourn.logs.columns.survey import Survey
+from sojourn.logs.formats.cells import state_name
 from sojourn.logs.formats.tables import Spelling, Table, read_table
 from sojourn.logs.log import Log
-from sojourn.logs.roles import Names, Roles, as_names, find_roles, is_saved_visits
+from sojourn.logs.remedies import read_or_explain
+from sojourn.logs.roles import (
+    COLUMN_ROLES,
+    Names,
+    Roles,
+    UnclearColumns,
+    as_names,
+    find_roles,
+)
+from sojourn.logs.shapes.choice import read_spells
+from sojourn.logs.shapes.totals import without_total_rows
 from sojourn.logs.timeline.assembly import Rules, assemble
-from sojourn.logs.timeline.spells import UNSTATED, Spells, difference
-from sojourn.logs.values.clocks import Clock, Timing, read_times
-from sojourn.logs.values.labels import States, read_units
-from sojourn.logs.values.quantities import read_lengths
-from sojourn.notes import listed, option
+from sojourn.logs.values.clocks import Clock, Timing
+from sojourn.logs.values.labels import read_units
+from sojourn.notes import option
 from sojourn.units import unit_name
 
 
@@ -32,6 +41,11 @@ def read_log(
     end: Names = None,
     duration: str | None = None,
     censored: str | None = None,
+    event: str | None = None,
+    opens: Names = None,
+    closes: Names = None,
+    pair_by: str | None = None,
+    phases: Mapping[str, Names] | None = None,
     time_unit: str = "h",
     number_unit: str | None = None,
     since: Any = None,
@@ -50,6 +64,7 @@ def read_log(
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
+    totals: str | None = None,
     skip_bad: bool = False,
     max_states: int = 100,
 ) -> Log:
@@ -58,11 +73,20 @@ def read_log(
     Parameters
     ----------
     source
-        A path (delimited text, Excel, Parquet or JSON Lines, also compressed), an open file, "-"
-        for standard input, a DataFrame, or a list of these to read as one log.
+        A path (delimited text, Excel, Parquet or JSON, also compressed), an open file, "-" for
+        standard input, a pandas, polars or Arrow table, or a list of these to read as one log.
     unit, state, next_state, start, end, duration, censored
         Column names. Plain names are found unasked, and "" says that there is no such column.
         `unit` may list several columns; `start` and `end` may each list a date and a time of day.
+    event
+        A column that is 1 where the visit ended. With a row for each possible move, it is 1 on the
+        move made. With failure times only, a row with 0 ends its unit's watch.
+    opens, closes, pair_by
+        For paired events: the values of the `state` column that open and close an outage, and a
+        column such as an alarm's code that tells which close belongs to which open.
+    phases
+        For wide rows: {state: the column of the time at which it began}, in order of time. The
+        last phase lasts until `end`, or until `duration` has passed since the first began.
     time_unit
         The unit of the results, and of bare numbers in the file.
     number_unit
@@ -79,7 +103,8 @@ def read_log(
     silence
         Where rows are polled, a longer pause is unobserved: "auto", a length, or None for never.
     between
-        The state that fills the gaps of a log of outages. Rows with no state column are "down".
+        The state that fills the gaps of a log of outages. Rows with no state column are "down",
+        and if they have only a start, they are failures of no length.
     overlap
         "error"; "latest", where the row that started later wins while it lasts; or a list of
         states, the strongest first.
@@ -99,6 +124,8 @@ def read_log(
         "first" or "second": which is meant by a time that clocks showed twice.
     sheet, encoding, delimiter, decimal
         The sheet of a workbook (a name, or a number from 1), and the spelling of a text file.
+    totals
+        "drop" or "keep", for rows that only their numbers suggest are totals of other rows.
     skip_bad
         Leave out and count the rows that would otherwise stop the read.
     max_states
@@ -107,85 +134,91 @@ def read_log(
     Raises
     ------
     InputError
-        With the cause, the row and the option that settles it.
+        With everything that is missing or unclear. Its `fixes` are options that read the source.
+
+    Examples
+    --------
+    >>> import io
+    >>> stops = io.StringIO("unit,start,end\\nA,10,12\\nA,50,53")
+    >>> read_log(stops, between="up").visits["duration"].tolist()
+    [2.0, 38.0, 3.0]
     """
-    if between is not None and not state_name(between):
-        raise InputError(f"{option('between')} needs the name of a state")
-    timing = Timing(
-        unit_name(time_unit), number_unit and unit_name(number_unit), dates, timezone, repeated_hour
-    )
-    given = {"unit": unit, "state": state, "next_state": next_state, "start": start, "end": end}
-    given |= {"duration": duration, "censored": censored}
-    asked = [name for names in given.values() for name in as_names(names)]
-    table = read_table(source, Spelling(sheet, encoding, delimiter, decimal, skip_bad, asked))
-    outages = between is not None
-
-    roles = find_roles(table, given, outages=outages)
-    states = States(table, roles.state + roles.next_state, rename, between, max_states)
-    unit_codes, units = read_units(table, roles.unit)
-    spells, clock = _read_spells(table, roles, timing, unit_codes, states)
-    if unit is None:
-        doubts.doubt_unit(table, roles, spells)
-    if start is None:
-        doubts.doubt_start(table, roles, spells, clock)
-    doubts.note_header_unit(table, roles, timing, clock)
-    rules = Rules(since, until, between, overlap, tolerance, roster=roster, silence=silence)
-    if first_visit is not None:
-        rules = replace(rules, first_visit=first_visit)
-    layout = _layout(table, roles, timing, clock, outages)
-    return assemble(spells, table, roles, timing, clock, units, states, rules, layout)
+    options = dict(locals())
+    tables = _Tables(options.pop("source"))
+    return read_or_explain(lambda tried: _read(tables, tried), options)
 
 
-def _read_spells(
-    table: Table, roles: Roles, timing: Timing, unit: np.ndarray, states: States
-) -> tuple[Spells, Clock]:
-    """One spell for each row of the table, bad rows included."""
-    ledger, size = table.ledger, len(table.frame)
-    start, end, length = (np.full(size, np.nan) for _ in range(3))
-    if roles.state:
-        ledger.reject("no_state", states.codes[0] < 0, f"no state in column {listed(roles.state)}")
-    if roles.start:
-        (start, *ends), clock = read_times(
-            table, [r for r in (roles.start, roles.end) if r], timing
+class _Tables:
+    """The table of a source, kept so that other options can be tried without reading it again."""
+
+    def __init__(self, source: Any) -> None:
+        self._source = source
+        sources = source if isinstance(source, list | tuple) else [source]
+        streams = [one for one in sources if hasattr(one, "read") and hasattr(one, "seekable")]
+        self._positions = [(one, one.tell()) for one in streams if one.seekable()]
+        self._read: dict[Spelling, Table] = {}
+
+    def fresh(self, options: Mapping[str, Any]) -> Table:
+        """The table, with a ledger that holds only what reading the file had to say."""
+        spelling = Spelling(
+            *(options[name] for name in ("sheet", "encoding", "delimiter", "decimal"))
         )
-        ledger.reject("no_start", np.isnan(start), f"no time in column {listed(roles.start)}")
-        if ends:
-            end, length = ends[0], difference(ends[0], start)
-            advice = f" (if clocks went back, see {option('timezone')})" * (
-                clock.number_unit is None
-            )
-            ledger.reject(
-                "backwards",
-                length < 0,
-                "an end before its start",
-                lambda at: (
-                    f"{clock.show(start[at])} to {clock.show(end[at])}"
-                    + advice * bool(length[at] >= -clock.per("h"))
-                ),
-            )
-    else:
-        clock = Clock(timing.time_unit, timing.unit_of(roles.duration[0]))
-    if roles.duration:
-        bare_unit = timing.unit_of(roles.duration[0])
-        length = read_lengths(table, roles.duration[0], bare_unit)[0] * clock.per(bare_unit)
-        longest = np.inf if clock.number_unit else 300 * clock.per("y")
-        ledger.reject("bad_duration", length >= longest, "an infinite or impossibly long duration")
-        length = length if clock.number_unit else np.round(length)
-        end = start + length
+        if spelling not in self._read:
+            for stream, position in self._positions:
+                stream.seek(position)
+            asked = _columns_asked(options)
+            spelled = replace(spelling, skip_bad=options["skip_bad"], asked=asked)
+            self._read[spelling] = read_table(self._source, spelled)
+        table = self._read[spelling]
+        ledger = table.ledger.copy()
+        ledger.skip_bad = options["skip_bad"]
+        return replace(table, ledger=ledger)
 
-    target = states.codes[1].copy() if roles.next_state else np.full(size, UNSTATED, dtype=np.int32)
-    ended, elapsed = np.ones(size, dtype=bool), np.zeros(size)
-    if is_saved_visits(table):
-        ended = ~read_censored(table.frame["ended"], ledger, true_means_ended=True)
-        elapsed = read_lengths(table, "elapsed", timing.time_unit)[0] * clock.per(timing.time_unit)
-    elif roles.censored:
-        ended = ~read_censored(table.frame[roles.censored[0]], ledger, true_means_ended=False)
-    elif roles.next_state:
-        ended = target >= 0
-    marked = (~ended | (target == states.codes[0])) & ~ledger.bad
-    ledger.note("censored", marked, "marked in the file as not having ended")
-    rows = np.arange(size)
-    return Spells(unit, states.codes[0], target, start, end, length, ended, elapsed, rows), clock
+
+def _columns_asked(options: Mapping[str, Any], roles: Sequence[str] = COLUMN_ROLES) -> list[str]:
+    phases = options["phases"].values() if isinstance(options["phases"], Mapping) else ()
+    return [name for names in (*map(options.get, roles), *phases) for name in as_names(names)]
+
+
+def _read(tables: _Tables, options: dict[str, Any]) -> Log:
+    if options["between"] is not None and not state_name(options["between"]):
+        raise InputError(f"{option('between')} needs the name of a state")
+    if options["opens"] is not None or options["closes"] is not None:
+        options = options | {"opens": options["opens"] or "", "between": options["between"] or "up"}
+    timing = Timing(
+        unit_name(options["time_unit"]),
+        options["number_unit"] and unit_name(options["number_unit"]),
+        *(options[name] for name in ("dates", "timezone", "repeated_hour")),
+    )
+    table = tables.fresh(options)
+    survey = Survey(table)
+    respelled = with_colons(table, survey, _columns_asked(options, ("start", "end")))
+    if respelled is not table:
+        table, survey = respelled, Survey(respelled)
+    try:
+        return _read_table(table, survey, timing, options)
+    except UnclearColumns as error:
+        fixes = propose(survey, options)
+        likeliest = f"\nThe likeliest reading has {describe(fixes[0])}." if fixes else ""
+        raise InputError(f"{error}{likeliest}", fixes=fixes) from None
+
+
+def _read_table(table: Table, survey: Survey, timing: Timing, options: dict[str, Any]) -> Log:
+    roles = find_roles(table, survey, options)
+    if (rest := without_total_rows(table, roles, options["totals"])) is not table:
+        table, survey = rest, Survey(rest)
+    timing = Checks(table, survey, roles, options).run(timing)
+    if roles.start and options["start"] is None:
+        check_vague_start(table, roles, survey)
+    unit_codes, units = read_units(table, roles.unit)
+    reading = read_spells(table, survey, roles, timing, unit_codes, options)
+    clock = reading.clock
+    note_header_unit(table, roles.duration + roles.start * bool(clock.number_unit), timing)
+    rules = Rules(**{rule.name: options[rule.name] for rule in fields(Rules)})
+    layout = _layout(table, roles, timing, clock, options["between"] is not None)
+    return assemble(
+        reading.spells, table, roles, timing, clock, units, reading.states, rules, layout
+    )
 
 
 def _layout(
@@ -194,7 +227,8 @@ def _layout(
     layout = {
         "source": ", ".join(table.ledger.names),
         "format": table.format,
-        "shape": ("outages only, " if outages else "") + roles.shape(),
+        "shape": "outages only, " * (outages and roles.has_ends and not roles.special)
+        + roles.shape(),
     }
     layout |= {role: " + ".join(names) for role, names in roles.filled().items()}
     if clock.number_unit is None:

@@ -1,26 +1,45 @@
-"""Which column of a log plays which role, and so which shape the log has."""
+"""Which column of a log plays which role, and so which shape the log has.
+
+A role is filled by the user, by a plain name, or by content that leaves no doubt. Anything less
+stops the read, and `sojourn.logs.columns.proposal` then offers the likeliest reading.
+"""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
-
-import pyarrow.compute as pc
+from dataclasses import dataclass, field
+from typing import Any
 
 from sojourn.errors import InputError
+from sojourn.logs.columns.labels import sounds_ready
+from sojourn.logs.columns.survey import Survey
+from sojourn.logs.columns.times import Times, guess_times, repeats_length
+from sojourn.logs.formats.cells import state_name
 from sojourn.logs.formats.headers import PLAIN, candidates, is_among, key, named, only
 from sojourn.logs.formats.tables import Table
 from sojourn.logs.log import VISIT_COLUMNS
-from sojourn.logs.values.clocks import holds_numbers, sample
-from sojourn.logs.values.stamps import are_clock_times, are_dates
 from sojourn.notes import listed, option, quoted
 
 Names = str | Sequence[str] | None
 
+COLUMN_ROLES = ("unit", "state", "next_state", "start", "end", "duration", "censored", "event")
+#: The `layout["shape"]` of a log that has no time down, and so no readiness.
+FAILURE_TIMES = "failure times only"
+
 _MOST_COLUMNS = {"unit": 20, "start": 2, "end": 2}
+# Whole numbers under "from" and "to" may be states if there are at most this many.
+_MOST_NUMBERED_STATES = 20
+
+
+class UnclearColumns(InputError):
+    """The columns do not settle how to read the rows. The reader adds its likeliest reading."""
 
 
 @dataclass
 class Roles:
-    """The columns of each role: none, one, or for a unit or a time, several."""
+    """The columns of each role: none, one, or for a unit or a time, several.
+
+    `phases` gives the columns of the time at which each phase begins. `special` names a shape in
+    which a row is not simply a visit.
+    """
 
     unit: list[str] = field(default_factory=list)
     state: list[str] = field(default_factory=list)
@@ -29,19 +48,25 @@ class Roles:
     end: list[str] = field(default_factory=list)
     duration: list[str] = field(default_factory=list)
     censored: list[str] = field(default_factory=list)
+    event: list[str] = field(default_factory=list)
+    phases: dict[str, list[str]] = field(default_factory=dict)
+    special: str = ""
 
     @property
     def has_ends(self) -> bool:
         """Whether the spells come with their own ends, and do not just last until the next."""
-        return bool(self.end or self.duration)
+        return bool(self.end or self.duration or self.special)
 
     def filled(self) -> dict[str, list[str]]:
-        return {role.name: names for role in fields(self) if (names := getattr(self, role.name))}
+        roles = {role: names for role in COLUMN_ROLES if (names := getattr(self, role))}
+        return roles | {f"phase {state}": names for state, names in self.phases.items()}
 
     def used(self) -> list[str]:
         return [name for names in self.filled().values() for name in names]
 
     def shape(self) -> str:
+        if self.special:
+            return self.special
         if not self.start:
             return "from, to and duration" if self.next_state else "state and duration, in order"
         if self.end or self.duration:
@@ -55,6 +80,16 @@ def as_names(given: Names) -> list[str]:
     return [str(name) for name in names if name not in (None, "")]
 
 
+def columns_named(role: str, given: Names, columns: Sequence[str]) -> list[str]:
+    """The columns that the user named for a role."""
+    asked = as_names(given)
+    if len(asked) == 1 and role in _MOST_COLUMNS and asked[0] not in columns:
+        asked = asked[0].split(",")
+    if len(asked) > _MOST_COLUMNS.get(role, 1):
+        raise InputError(f"{option(role)} names too many columns: {listed(asked)}")
+    return [named(role, name, columns) for name in asked]
+
+
 def is_vague(name: str) -> bool:
     """Whether a name, such as "time", does not say which time it is."""
     return is_among(name, PLAIN["start"][1])
@@ -65,26 +100,27 @@ def is_saved_visits(table: Table) -> bool:
     return set(VISIT_COLUMNS) <= set(table.columns)
 
 
+def free_columns(table: Table, roles: Roles) -> list[str]:
+    """The file's columns that have no role."""
+    used = [*roles.used(), *table.added, *["ended", "elapsed"] * is_saved_visits(table)]
+    if [key(name) for name in roles.state] == ["to"]:
+        used += [name for name in table.columns if key(name) == "from"]
+    return [name for name in table.columns if name not in used]
+
+
 class _Finder:
     """Fills the roles that the user left open from the columns that are still free."""
 
-    def __init__(self, table: Table, given: Mapping[str, Names]) -> None:
-        self.table, self.roles = table, Roles()
-        self.open = {role for role, names in given.items() if names is None}
-        for role, names in given.items():
-            asked = as_names(names)
-            if len(asked) == 1 and role in _MOST_COLUMNS and asked[0] not in table.columns:
-                asked = asked[0].split(",")
-            if len(asked) > _MOST_COLUMNS.get(role, 1):
-                raise InputError(f"{option(role)} names too many columns: {listed(asked)}")
-            setattr(self.roles, role, [named(role, name, table.columns) for name in asked])
+    def __init__(self, table: Table, survey: Survey, options: Mapping[str, Any]) -> None:
+        self.table, self.survey = table, survey
+        self.open = {role for role in COLUMN_ROLES if options[role] is None}
+        self.roles = Roles()
+        for role in COLUMN_ROLES:
+            setattr(self.roles, role, columns_named(role, options[role], table.columns))
 
     @property
     def free(self) -> list[str]:
-        used = self.roles.used() + ["ended", "elapsed"] * is_saved_visits(self.table)
-        if [key(name) for name in self.roles.state] == ["to"]:
-            used += [name for name in self.table.columns if key(name) == "from"]
-        return [name for name in self.table.columns if name not in used]
+        return free_columns(self.table, self.roles)
 
     def take(self, role: str, found: Sequence[str]) -> None:
         if role in self.open and (name := only(role, found)):
@@ -92,17 +128,18 @@ class _Finder:
             self.open.remove(role)
 
     def is_date(self, name: str) -> bool:
-        return are_dates(sample(self.table.frame[name]))
+        return self.survey[name].kind == "date"
 
     def is_clock(self, name: str) -> bool:
-        return are_clock_times(sample(self.table.frame[name]))
+        return self.survey[name].kind == "clock"
 
     def states(self, outages: bool) -> None:
         """The state, and the next one. Columns "from" and "to" may hold states or times."""
-        self.take("state", candidates("from_state", self.free) * bool(self._next_states()))
-        self.take("state", candidates("state", self.free))
-        self.take("next_state", self._next_states() * bool(self.roles.state))
         origin, target = ([n for n in self.free if key(n) == word] for word in ("from", "to"))
+        self.take("state", candidates("from_state", self.free) * bool(self._next_states()))
+        if not (origin and target and self._outrank_status(origin[0], target[0])):
+            self.take("state", candidates("state", self.free))
+        self.take("next_state", self._next_states() * bool(self.roles.state))
         if origin and "state" in self.open and not outages:
             if target and not self.is_date(origin[0]) and not self.is_clock(origin[0]):
                 self.take("state", origin)
@@ -112,6 +149,35 @@ class _Finder:
 
     def _next_states(self) -> list[str]:
         return self.roles.next_state or candidates("next_state", self.free)
+
+    def _outrank_status(self, origin: str, target: str) -> bool:
+        """Whether "from" and "to" are the states, although another column is called the status."""
+        pair = [self.survey[origin], self.survey[target]]
+        if all(one.kind == "label" and not one.mostly(r"^\d.*\d\d") for one in pair):
+            return True
+        few = all(one.could_name and len(one.words) <= _MOST_NUMBERED_STATES for one in pair)
+        flags = [self.survey[name].is_flag for name in candidates("state", self.free)]
+        others = [one for one in self.survey.of_kind("number", "date") if one not in pair]
+        timed = any(not one.could_name or candidates("column", [one.name]) for one in others)
+        repeats = len(set(self.survey.groups([origin, target]))) < len(self.survey.rows)
+        return few and all(flags) and (timed or repeats or bool(self.roles.start))
+
+    def phases(self, phases: Any) -> None:
+        """The columns of each phase. Times of day take their date from the start, or the file."""
+        if not isinstance(phases, Mapping) or not phases:
+            raise InputError(
+                f'{option("phases")} must give each state its column, as {{"work": "arrived"}}'
+            )
+        roles = self.roles
+        for state, given in phases.items():
+            names = [named("phases", name, self.table.columns) for name in as_names(given)]
+            if len(names) == 1 and self.is_clock(names[0]):
+                names[:0] = roles.start[:1] or self.survey.date_for(names[0])
+            if len(names) not in (1, 2) or self.is_clock(names[0]):
+                raise InputError(f"phase {quoted(state)} needs a time, or a date and a time of day")
+            roles.phases[str(state)] = names
+        roles.start = list(next(iter(roles.phases.values())))
+        self.open -= {"start", "state", "next_state"}
 
     def moment(self, role: str) -> None:
         """The start or the end: one column, or a date and a time of day."""
@@ -134,11 +200,12 @@ class _Finder:
         if len(roles.start) == 2 and len(roles.end) == 1 and self.is_clock(roles.end[0]):
             roles.end.insert(0, roles.start[0])
 
-    def times(self) -> None:
+    def times(self, *, instants: bool) -> None:
+        """The start and, unless the rows are `instants`, the end or the duration."""
         roles = self.roles
-        if not roles.duration:
+        if not roles.duration and not instants:
             self.moment("end")
-        if not roles.end:
+        if not roles.end and not instants:
             self.take("duration", candidates("duration", self.free))
         self.moment("start")
         self.borrow_date()
@@ -147,88 +214,91 @@ class _Finder:
             if "duration" in self.open and is_vague(name) and not self.is_date(roles.start[0]):
                 roles.start, roles.duration = [], [name]
 
+    def times_of_duration(self) -> None:
+        """Take two columns of any name as start and end, if the duration is their difference."""
+        roles, survey = self.roles, self.survey
+        if not roles.duration or (
+            roles.start and not survey.of_kind("date", "clock", among=self.free)
+        ):
+            return
+        times = guess_times(survey, self.free + roles.start + roles.duration, Times())
+        start, end, duration = times.start, times.end, roles.duration[0]
+        if not (start and end) or start.names == roles.start or duration in times.names():
+            return
+        if repeats_length(survey[duration], start, end):
+            text = (
+                f"{listed(start.names)} read as the start and {listed(end.names)} as the end, "
+                f"since {quoted(duration)} is their difference"
+            )
+            self.table.ledger.remark("column", text)
+            roles.start, roles.end, roles.duration = start.names, end.names, []
 
-def _missing(what: str, advice: str, table: Table) -> InputError:
-    if len(table.columns) == 1:
+
+def _fills_beginning(roles: Roles, survey: Survey, options: Mapping[str, Any]) -> bool:
+    """Whether `between` can only mean the state before the first row of a log of changes."""
+    states = [state_name(word).casefold() for word in survey[roles.state[0]].words]
+    windowed = options["since"] is not None or options["roster"] is not None
+    return state_name(options["between"]).casefold() in states or (
+        windowed and any(map(sounds_ready, states))
+    )
+
+
+def _refuse_if_missing(roles: Roles, survey: Survey, options: Mapping[str, Any]) -> None:
+    outages, missing = options["between"] is not None, {}
+    if not (roles.state or roles.phases or (outages and options["opens"] is None)):
+        missing["the state"] = f"name the state with {option('state')}" + (
+            f", or if every row is an outage, the state between them with {option('between')}"
+        ) * (not outages)
+    if not roles.start and (roles.end or not roles.duration or outages):
+        missing["the time"] = f"name the start with {option('start')}" + (
+            f", or the length of each visit with {option('duration')}"
+        ) * (not (roles.end or outages))
+    ends_needed = bool(roles.phases)
+    if outages and roles.state and options["opens"] is None:
+        ends_needed = not _fills_beginning(roles, survey, options)
+    if ends_needed and not (roles.end or roles.duration):
+        missing["the end"] = (
+            f"{option('phases' if roles.phases else 'between')} needs {option('end')} or "
+            + option("duration")
+        )
+    if not missing:
+        return
+    advice = "; ".join(missing.values())
+    if len(survey.names) == 1:
         advice = (
             f"the table has one column, so give what separates cells with {option('delimiter')}"
         )
-    return InputError(
-        f"found no column for {what}; {advice}. The columns are {listed(table.columns)}"
+    raise UnclearColumns(
+        f"found no column for {' or '.join(missing)}; {advice}. "
+        f"The columns are {listed(survey.names)}"
     )
 
 
-def find_roles(table: Table, given: Mapping[str, Names], *, outages: bool) -> Roles:
+def find_roles(table: Table, survey: Survey, options: Mapping[str, Any]) -> Roles:
     """The roles that the user gave, and the rest by their plain names."""
-    finder = _Finder(table, given)
+    outages, paired = options["between"] is not None, options["opens"] is not None
+    for one, other in (("end", "duration"), ("censored", "event"), ("phases", "state")):
+        if options[one] and options[other]:
+            raise InputError(f"give {option(one)} or {option(other)}, not both")
+    try:
+        finder = _Finder(table, survey, options)
+        if options["phases"] is not None:
+            finder.phases(options["phases"])
+        finder.states(outages)
+        finder.times(instants=paired)
+        if options["start"] is None and options["end"] is None and not finder.roles.phases:
+            finder.times_of_duration()
+        finder.take("censored", candidates("censored", finder.free) * (not finder.roles.event))
+        finder.take("unit", candidates("unit", finder.free))
+    except InputError as error:
+        raise UnclearColumns(*error.args) from None
     roles = finder.roles
-    if roles.end and roles.duration:
-        raise InputError(f"give {option('end')} or {option('duration')}, not both")
-    finder.states(outages)
-    finder.times()
-    finder.take("censored", candidates("censored", finder.free))
-    finder.take("unit", candidates("unit", finder.free))
-    if not roles.state and not outages:
-        advice = f"name it with {option('state')}, or if every row is an outage, name the state "
-        raise _missing("the state", f"{advice}between outages with {option('between')}", table)
-    if not roles.start and (roles.end or not roles.duration):
-        advice = f"name the start with {option('start')}"
-        advice += "" if roles.end else f", or the length of each visit with {option('duration')}"
-        raise _missing("the time", advice, table)
-    if outages and not (roles.start and (roles.end or roles.duration)):
-        advice = f"{option('between')} needs {option('start')} with {option('end')} or "
-        raise _missing("when outages start and end", advice + option("duration"), table)
-    if not (roles.end or roles.duration):
-        _check_start_only(finder)
-    _check_whole_days(finder, guessed=given["start"] is None)
+    _refuse_if_missing(roles, survey, options)
+    if paired:
+        roles.special = "paired events that open and close an outage"
+    elif roles.phases:
+        roles.special = "a time for each phase"
+    elif outages and not (roles.has_ends or roles.state):
+        roles.special = FAILURE_TIMES
     table.require(roles.used())
     return roles
-
-
-def _check_whole_days(finder: _Finder, *, guessed: bool) -> None:
-    """Do not drop the time of day unnoticed, where it has a column of its own."""
-    start, table = finder.roles.start, finder.table
-    if len(start) != 1 or not finder.is_date(start[0]):
-        return
-    timed = pc.match_substring_regex(sample(table.frame[start[0]]), r"[1-9]\d?:\d\d|:\d?[1-9]")
-    clocks = [] if pc.any(timed).as_py() else list(filter(finder.is_clock, finder.free))
-    if not clocks:
-        return
-    text = (
-        f"column {quoted(start[0])} has dates only, and {quoted(clocks[0])} may hold their times "
-        f'of day; to use both, give start=["{start[0]}", "{clocks[0]}"] '
-        f'(--start "{start[0]}" --start "{clocks[0]}"), and likewise for the end'
-    )
-    if guessed:
-        raise InputError(f"{text}; for whole days, give {option('start', start[0])}")
-    table.ledger.remark("whole_days", text)
-
-
-def _check_start_only(finder: _Finder) -> None:
-    """Stop where "a state lasts until the next row" may not be what the file means."""
-    roles, table = finder.roles, finder.table
-    if roles.next_state:
-        raise InputError(
-            f"the rows have two states and one time. If that is the time of the change, use "
-            f"{option('state', roles.next_state[0])} and {option('next_state', '')}; if it is "
-            f"the time spent, name it with {option('duration')}"
-        )
-    if not {"end", "duration"} <= finder.open:
-        return
-    for name in finder.free:
-        column = table.frame[name]
-        hinted = {"end", "stop", "finish", "until", "duration"} & set(key(name).split())
-        if (hinted and (holds_numbers(column) or finder.is_clock(name))) or _is_later(finder, name):
-            raise InputError(
-                f"column {quoted(name)} may say when each state ends. Name it with {option('end')} "
-                f"or {option('duration')}, or use {option('end', '')} to let each state last until "
-                "the unit's next row"
-            )
-
-
-def _is_later(finder: _Finder, name: str) -> bool:
-    """Whether a column holds a second date that changes from row to row, as an end does."""
-    if not finder.is_date(name):
-        return False
-    own, start = (sample(finder.table.frame[n]) for n in (name, finder.roles.start[0]))
-    return pc.count_distinct(own).as_py() > max(1, pc.count_distinct(start).as_py() / 2)

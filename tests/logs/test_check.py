@@ -51,10 +51,10 @@ def test_check_lists_the_commonest_transitions_of_many_states(cli, path):
 
 
 @pytest.mark.parametrize(("arguments", "cause"), [([], "--state"), (["--rename", "x"], "OLD=NEW")])
-def test_bad_input_exits_with_one_line(cli, path, arguments, cause):
+def test_bad_input_exits_with_its_cause(cli, path, arguments, cause):
     result = cli("check", path, *arguments)
-    assert (result.code, result.out, result.err.count("\n")) == (2, "", 1)
-    assert cause in result.err
+    assert (result.code, result.out) == (2, "")
+    assert cause in result.err.splitlines()[0]
 
 
 @pytest.mark.parametrize(

@@ -9,74 +9,75 @@ from sojourn.errors import InputError
 from sojourn.notes import listed, option, quoted
 
 
-def _words(text: str) -> frozenset[str]:
+def words(text: str) -> frozenset[str]:
+    """The words or phrases of a list with commas."""
     return frozenset(word.strip() for word in text.split(","))
 
 
 # For each role, tiers of names: the first tier with a match decides. English, Polish and Czech.
 PLAIN = {
     "unit": (
-        _words(
+        words(
             "unit, vehicle, asset, machine, equipment, device, node, bus, truck, car, aircraft, "
             "turbine, patient, subject, pojazd, pojazdu, maszyna, obiekt, urzadzenie, vozidlo, "
             "vozidla, stroj, zarizeni"
         ),
-        _words("id, serial, registration, plate, vin, fleet, jednostka, jednotka, spz"),
+        words("id, serial, registration, plate, vin, fleet, jednostka, jednotka, spz"),
     ),
-    "state": (_words("state, stan, stav"), _words("status, current state, operating state")),
-    "from_state": (_words("from state, state from, state h, old state, previous state"),),
-    "next_state": (_words("next state, to state, state to, state j, new state"),),
+    "state": (words("state, stan, stav"), words("status, current state, operating state")),
+    "from_state": (words("from state, state from, state h, old state, previous state"),),
+    "next_state": (words("next state, to state, state to, state j, new state"),),
     "start": (
-        _words(
+        words(
             "start, started, begin, began, start time, start date, start datetime, time start, "
             "date start, start timestamp, begin time, begin date, from, date from, time from, "
             "from date, from time, valid from, since, poczatek, od, data od, czas od, "
             "data rozpoczecia, czas rozpoczecia, godzina rozpoczecia, rozpoczecie, zacatek, "
-            "datum od, cas od, zahajeni, godzina od"
+            "datum od, cas od, zahajeni, godzina od, tstart"
         ),
-        _words(
+        words(
             "time, timestamp, time stamp, datetime, date time, date, event time, t, czas, data, "
             "godzina, cas, datum"
         ),
     ),
     "end": (
-        _words(
+        words(
             "end, ended, stop, stopped, finish, finished, end time, end date, end datetime, "
             "time end, date end, end timestamp, stop time, stop date, finish time, finish date, "
             "to, date to, time to, to date, to time, valid to, until, koniec, do, data do, "
             "czas do, data zakonczenia, czas zakonczenia, godzina zakonczenia, zakonczenie, "
-            "konec, datum do, cas do, ukonceni, godzina do"
+            "konec, datum do, cas do, ukonceni, godzina do, tstop"
         ),
     ),
     "duration": (
-        _words("duration, durations, sojourn, sojourn time, czas trwania, trvani, doba trvani"),
-        _words("downtime, down time, time in state, doba"),
-        _words("seconds, minutes, hours, days, weeks, years"),
+        words("duration, durations, sojourn, sojourn time, czas trwania, trvani, doba trvani"),
+        words("downtime, down time, time in state, doba"),
+        words("seconds, minutes, hours, days, weeks, years"),
     ),
-    "censored": (_words("censored, is censored, right censored, suspended"),),
+    "censored": (words("censored, is censored, right censored, suspended"),),
     "column": (
-        _words("time, times, duration, durations, sojourn, sojourn time, czas trwania, trvani"),
-        _words(
+        words("time, times, duration, durations, sojourn, sojourn time, czas trwania, trvani"),
+        words(
             "t, lifetime, life, ttf, ttr, tbf, time to failure, failure time, repair time, "
             "downtime, lower, czas, cas, doba"
         ),
-        _words("seconds, minutes, hours, days, weeks, years"),
+        words("seconds, minutes, hours, days, weeks, years"),
     ),
-    "event": (_words("failed, observed, event observed"),),
-    "upper": (_words("upper, upper time, time upper"),),
-    "entry": (_words("entry, entry time, truncation"),),
-    "weights": (_words("weights, count, counts, frequency, freq, quantity, qty"),),
+    "event": (words("failed, observed, event observed"),),
+    "upper": (words("upper, upper time, time upper"),),
+    "entry": (words("entry, entry time, truncation"),),
+    "weights": (words("weights, count, counts, frequency, freq, quantity, qty"),),
 }
 _ALL_PLAIN = frozenset(name for tiers in PLAIN.values() for tier in tiers for name in tier)
-_FILLERS = _words("id, no, nr, number, numer, cislo, name, code, at, utc, local")
+_FILLERS = words("id, no, nr, number, numer, cislo, name, code, at, utc, local")
 _HEADER_UNITS = {
-    "ms": _words("ms, milliseconds"),
-    "s": _words("s, sec, secs, seconds"),
-    "min": _words("min, mins, minutes, minuty"),
-    "h": _words("h, hr, hrs, hours, godz, godziny, hod, hodiny"),
-    "d": _words("d, days, dni, dny"),
-    "w": _words("weeks"),
-    "y": _words("years, yrs"),
+    "ms": words("ms, milliseconds"),
+    "s": words("s, sec, secs, seconds"),
+    "min": words("min, mins, minutes, minuty"),
+    "h": words("h, hr, hrs, hours, godz, godziny, hod, hodiny"),
+    "d": words("d, days, dni, dny"),
+    "w": words("weeks"),
+    "y": words("years, yrs"),
 }
 _CLOCK_FORM = re.compile(
     r"(?<![a-z])(?:in )?(?=([dhgm]))(?:d+|h+|hrs?|hours?|g+|godz|m+|mins?|minutes?)\]?"
@@ -109,10 +110,10 @@ def header_unit(name: str) -> str | None:
     """The unit of time that a name ends with, as in "Duration (min)" or "downtime_hours"."""
     if first_field := clock_unit(name):
         return first_field
-    words = key(name).split()
-    if not words or (len(words) == 1 and len(words[0]) == 1):
+    parts = key(name).split()
+    if not parts or (len(parts) == 1 and len(parts[0]) == 1):
         return None
-    return next((unit for unit, names in _HEADER_UNITS.items() if words[-1] in names), None)
+    return next((unit for unit, names in _HEADER_UNITS.items() if parts[-1] in names), None)
 
 
 def _squeezed(name: str) -> str:
@@ -127,12 +128,12 @@ def _without_spaces(names: frozenset[str]) -> frozenset[str]:
 def is_among(name: str, plain: Collection[str]) -> bool:
     """Whether a name is one of the plain ones, but for a unit or a word such as "number"."""
     name = _CLOCK_FORM.sub("", name)
-    words = key(name).split()
-    forms = {"".join(words), "".join(word for word in words if word not in _FILLERS)}
+    parts = key(name).split()
+    forms = {"".join(parts), "".join(word for word in parts if word not in _FILLERS)}
     if header_unit(name):
-        forms.add("".join(words[:-1]).removesuffix("in") if "in" in words else "".join(words[:-1]))
-    if len(words) == 1:
-        forms.add(words[0].removesuffix("id"))
+        forms.add("".join(parts[:-1]).removesuffix("in") if "in" in parts else "".join(parts[:-1]))
+    if len(parts) == 1:
+        forms.add(parts[0].removesuffix("id"))
     return not forms.isdisjoint(_without_spaces(frozenset(plain)))
 
 

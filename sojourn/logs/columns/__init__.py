@@ -1,0 +1,1 @@
+"""Columns judged by their content: what each holds, and the likeliest role for each."""

@@ -1,0 +1,71 @@
+"""Times of day written without a colon, such as 0600, which would pass for plain numbers."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sojourn.logs.columns.survey import Column, Survey, mentions
+from sojourn.logs.formats.cells import as_series, as_text
+from sojourn.logs.formats.headers import PLAIN, header_unit, is_among, key
+from sojourn.logs.formats.tables import Table
+from sojourn.logs.values.quantities import peek_lengths
+from sojourn.notes import listed
+
+# Each spelling: the width to which leading zeros are restored, and its fields.
+_SPELLINGS = (
+    (4, r"^([01]\d|2[0-4])([0-5]\d)()$"),
+    (6, r"^([01]\d|2[0-4])([0-5]\d)([0-5]\d)$"),
+    (0, r"^([01]?\d|2[0-4])[.h]([0-5]\d)()$"),
+)
+_LAST_HOUR = 24
+
+
+def _all_match(cells: pa.Array, pattern: str) -> bool:
+    return bool(pc.all(pc.match_substring_regex(cells, pattern)).as_py())
+
+
+def _as_clock(table: Table, column: Column) -> pd.Series | None:
+    """The column with colons, if all its sampled cells are times of day in one spelling."""
+    text = as_text(table.frame[column.name])
+    cells = column.text.filter(column.filled)
+    hours = column.kind == "number" and np.nanmax(column.values) <= _LAST_HOUR
+    if hours and not column.mostly(r"^0\d\d") and not _all_match(cells, _SPELLINGS[-1][1]):
+        minutes = pd.Series(np.round(60 * peek_lengths(table, column.name)))
+        return minutes.map(lambda m: f"{m // 60:.0f}:{m % 60:02.0f}", na_action="ignore")
+    for width, pattern in _SPELLINGS:
+        if _all_match(pc.utf8_lpad(cells, width, "0"), pattern):
+            padded = pc.if_else(pc.equal(text, ""), text, pc.utf8_lpad(text, width, "0"))
+            spelled = pc.replace_substring_regex(padded, pattern, r"\1:\2:\3")
+            return as_series(pc.utf8_rtrim(spelled, ":"))
+    return None
+
+
+def _may_be_clock(column: Column, asked: Collection[str]) -> bool:
+    name = column.name
+    if header_unit(name) or column.kind not in ("number", "label", "length") or column.is_flag:
+        return False
+    if key(name) in ("from", "to") and column.mostly(r"^\d\d?$"):
+        return False  # These may be numbered states.
+    padded = column.mostly(r"^\d{4}(\d\d)?$") and any(word[0] == "0" for word in column.words)
+    named = name in asked or is_among(name, PLAIN["start"][0] | PLAIN["end"][0])
+    return named or (padded and mentions(name, ("time", "start", "end", "stop", "hour", "at")))
+
+
+def with_colons(table: Table, survey: Survey, asked: Collection[str]) -> Table:
+    """The table with such times respelled. They count as times only beside a column of dates."""
+    likely = [name for name in table.columns if _may_be_clock(survey[name], asked)]
+    if not likely or not survey.date_for(likely[0]):
+        return table
+    tried = {name: _as_clock(table, survey[name]) for name in likely}
+    clocks = {name: cells for name, cells in tried.items() if cells is not None}
+    if not clocks:
+        return table
+    first = next(iter(clocks))
+    row = survey.rows[np.argmax(survey[first].filled)]
+    text = f"the numbers in {listed(clocks)} read as times of day, such as "
+    table.ledger.remark("clock_digits", f"{text}{survey[first].some[0]} for {clocks[first][row]}")
+    return replace(table, frame=table.frame.assign(**clocks))

@@ -1,0 +1,293 @@
+"""The columns likeliest to hold each row's start, and its end or its duration."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import permutations
+
+import numpy as np
+import pandas as pd
+
+from sojourn.logs.columns.survey import Column, Survey, mentions
+from sojourn.logs.formats.headers import PLAIN, candidates, header_unit, is_among, words
+from sojourn.units import SECONDS
+
+# Words only rank the readings that the content allows.
+_START = ("start", "begin", "began", "from", "on", "open", "raised", "tstart", "occur", "dispatch")
+_END = words(
+    "end, ended, endtime, stop, finish, to, off, until, close, clear, tstop, restor, resol, "
+    "fixed, complet, return"
+)
+_NOT_ACTUAL = ("plan", "sched", "estim", "expect", "due", "target", "updat", "modif", "export")
+_LENGTH = ("duration", "dur", "downtime", "down", "elapsed", "length", "lost", "ttr", "outage")
+_TIME = ("time", "t", "age", "date", "when")
+
+#: The share of rows that must bear out a relation between columns. Real files have typing errors.
+MOST_ROWS = 0.9
+#: Two accounts of the same lengths that differ by more than this share call for a warning.
+MATERIAL = 0.05
+_STEPS = (24, 1, 0.25, 0.1, 1 / 60, 0.01, 1 / 3600)
+# Comparing every pair of columns is quadratic, so only this many of each kind are tried.
+_MOST_TRIED = 12
+# Durations that would rise so steadily less often than this are taken for times.
+_RISING_BY_CHANCE = 0.01
+
+
+@dataclass
+class Moment:
+    """A time for each sampled row: from one column, or from a date and a time of day."""
+
+    names: list[str]
+    values: np.ndarray
+    dated: bool = True
+
+    def after(self, start: "Moment") -> np.ndarray:
+        """The time since `start`. On a shared date, an earlier hour is the next day."""
+        lag = self.values - start.values
+        return lag % 24 if len(self.names) == 2 and self.names[0] == start.names[0] else lag
+
+
+@dataclass
+class Times:
+    """A reading of a table's times. `settled` says that a third column bears it out."""
+
+    start: Moment | None = None
+    end: Moment | None = None
+    duration: Column | None = None
+    settled: bool = False
+    others: list[Moment] = field(default_factory=list)
+
+    def names(self) -> list[str]:
+        moments = [name for one in (self.start, self.end) if one for name in one.names]
+        return moments + ([self.duration.name] if self.duration else [])
+
+    def lengths(self) -> np.ndarray | None:
+        """Each row's length on the scale of its start, where both are known."""
+        if self.start and self.end:
+            return self.end.after(self.start)
+        if not (self.start and self.duration):
+            return None
+        # Where the unit is unknown, the shorter of the usual two invents no overlaps.
+        unit = unit_of(self.duration) or "min"
+        return self.duration.values * (SECONDS[unit] / SECONDS["h"] if self.start.dated else 1)
+
+
+def unit_of(column: Column) -> str | None:
+    """The unit of a column's `values` as lengths of time, where the file gives it."""
+    return header_unit(column.name) if column.kind == "number" else "h"
+
+
+def rounding(values: np.ndarray) -> float:
+    """The last decimal place that the numbers use."""
+    known = values[~np.isnan(values)]
+    exact = (d for d in range(7) if np.allclose(known, np.round(known, d), rtol=0, atol=1e-9))
+    return 10.0 ** -next(exact, 6)
+
+
+def coarsest_step(hours: np.ndarray) -> float:
+    """The step, from a second up to a day, to which lengths in hours seem to be rounded."""
+    known = hours[~np.isnan(hours)]
+    fits = (s for s in _STEPS if np.allclose(known / s, np.round(known / s), rtol=0, atol=1e-6))
+    return next(fits, _STEPS[-1])
+
+
+def varies_within(values: np.ndarray, unit: np.ndarray) -> bool:
+    """Whether a column changes from row to row of a unit, and so does not describe the unit."""
+    counts = pd.Series(values).groupby(unit).agg(["nunique", "size"])
+    return bool((counts["nunique"] - 1).sum() > (counts["size"] - 1).sum() / 4)
+
+
+def agreement(lengths: np.ndarray, written: np.ndarray, slack: float) -> float:
+    """The share of rows in which a written length is the true one, of those that could tell."""
+    telling = np.fmax(lengths, written) > slack
+    telling &= ~np.isnan(lengths + written)
+    return float(np.mean(np.abs(lengths - written)[telling] <= slack)) if telling.any() else 0.0
+
+
+def matching_unit(hours: np.ndarray, column: Column, share: float = MOST_ROWS) -> str | None:
+    """The unit in which a column repeats these lengths, allowing for rounding on both sides."""
+    step = rounding(column.values) if column.kind == "number" else 1 / 60
+    by_the_minute = rounding(hours * 60) == 1
+    for unit in ("h", "min", "s", "d", "ms") if column.kind == "number" else ("h",):
+        size = SECONDS[unit] / SECONDS["h"]
+        slack = max(step * size, 1 / 60 if by_the_minute else 1 / 3600)
+        if agreement(hours, column.values * size, slack * (1 - 1e-6)) >= share:
+            return unit
+    return None
+
+
+def repeats_length(column: Column, start: Moment, end: Moment) -> bool:
+    """Whether a column is the difference of two times."""
+    lengths = end.after(start)
+    if start.dated:
+        return matching_unit(lengths, column) is not None
+    slack = max(rounding(column.values), rounding(lengths)) * (1 - 1e-6)
+    return agreement(lengths, column.values, slack) >= MOST_ROWS
+
+
+def _is_time_of_day(clock: Column, clocks: Sequence[Column]) -> bool:
+    """A column such as 01:26:48 is a length if it is small beside its lag behind others."""
+    if candidates("duration", [clock.name]) or (clock.values > 24).any():
+        return False
+    if candidates("start", [clock.name]) or candidates("end", [clock.name]):
+        return True
+    typical = np.nanmedian(clock.values)
+    lags = [(clock.values - other.values + 12) % 24 - 12 for other in clocks if other is not clock]
+    lags = [np.nanmedian(np.abs(lag)) for lag in lags if not np.isnan(lag).all()]
+    return typical > min(lags) if lags else not mentions(clock.name, _LENGTH)
+
+
+def moment(survey: Survey, names: Sequence[str]) -> Moment:
+    """The time that these columns give."""
+    values = np.sum([survey[name].values for name in names], axis=0)
+    return Moment(list(names), values, survey[names[0]].kind == "date")
+
+
+def dated_moments(survey: Survey, free: Sequence[str]) -> list[Moment]:
+    """Every time that the columns give. A bare date goes with its times of day."""
+    dates, clocks = (survey.of_kind(kind, among=free) for kind in ("date", "clock"))
+    clocks = [clock for clock in clocks if np.isfinite(clock.values).any()]
+    groups = [
+        [*day, clock.name]
+        for clock in clocks
+        if (day := survey.date_for(clock.name)) and _is_time_of_day(clock, clocks)
+    ]
+    groups += [[one.name] for one in dates if all(one.name != group[0] for group in groups)]
+    groups.sort(key=lambda group: survey.names.index(group[-1]))
+    moments = [moment(survey, group) for group in groups[:_MOST_TRIED]]
+    return [one for one in moments if np.isfinite(one.values).any()]
+
+
+def _named(one: Moment, role: str) -> float:
+    """How well the name of a time suits the start or the end."""
+    name = one.names[-1]
+    own, other = (_START, _END) if role == "start" else (_END, _START)
+    score = mentions(name, own) - mentions(name, other) / 2 + len(candidates(role, [name])) / 2
+    return score - 2 * mentions(name, _NOT_ACTUAL)
+
+
+def sounds_like_end(times: Times) -> bool:
+    """Whether the end or the duration has more to recommend it than being the only one."""
+    if times.end:
+        return times.settled or _named(times.end, "end") > 0
+    return times.duration is not None and mentions(times.duration.name, _LENGTH)
+
+
+def rises(column: Column, unit: np.ndarray) -> bool:
+    """Whether values never fall within a unit, in so many rows that it is no accident."""
+    by_unit = pd.Series(column.values).groupby(unit)
+    steps = by_unit.diff().to_numpy()
+    if (steps < 0).any() or not (steps > 0).any():
+        return False
+    # Of the n! orders of a unit's n distinct values, one rises.
+    log_chance = -np.log(pd.Series(steps > 0).groupby(unit).cumsum()[steps > 0] + 1).sum()
+    from_zero = (by_unit.first() == 0).all() and (steps > 0).sum() > 1
+    from_zero &= not is_among(column.name, PLAIN["duration"][0])
+    return bool(from_zero or log_chance < np.log(_RISING_BY_CHANCE))
+
+
+def _variety(one: Moment) -> float:
+    """The share of rows with a time of their own. A date of purchase or of export has few."""
+    return len(np.unique(one.values[~np.isnan(one.values)])) / len(one.values)
+
+
+def _is_ordered(start: Moment, end: Moment) -> bool:
+    lengths = end.after(start)
+    lengths = lengths[~np.isnan(lengths)]
+    if not (lengths > 0).any() or np.mean(lengths >= 0) < MOST_ROWS:
+        return False
+    # The two vary alike, unless one describes the unit or the file and not the row.
+    filled = np.mean(~np.isnan(end.values))
+    fewer, more = sorted([_variety(start), _variety(end) / filled])
+    return fewer > more / 4 or min(_named(start, "start"), _named(end, "end")) > 0
+
+
+def _hands_over(start: Moment, end: Moment) -> bool:
+    """Whether most rows start when the row above them ends."""
+    return len(start.values) > 2 and np.mean(start.values[1:] == end.values[:-1]) >= 0.5
+
+
+def _best_pair(
+    starts: Sequence[Moment], ends: Sequence[Moment], lengths: Sequence[Column]
+) -> Times | None:
+    best, best_score = None, (-np.inf, 0.0)
+    for start, end in ((a, b) for a in starts for b in ends if a.names != b.names):
+        if not _is_ordered(start, end):
+            continue
+        others = [one for one in lengths if one.name not in start.names + end.names]
+        settled = any(repeats_length(one, start, end) for one in others)
+        named = _named(start, "start") + _named(end, "end")
+        hands_over = _hands_over(start, end)
+        if not (start.dated or settled or hands_over or named >= 2):
+            continue
+        span = end.after(start)
+        # Round the clock, the wrong order of two times of day is the longer one.
+        backwards = start.names[0] == end.names[0] and np.nanmedian(span) > 12
+        filled = np.mean(~np.isnan(span)) + np.mean(~np.isnan(start.values))
+        score = 3 * settled + 2 * hands_over + named + 2 * filled - 2 * backwards
+        if (ranked := (round(score, 1), float(np.nanmedian(span)))) > best_score:
+            best, best_score = Times(start, end, settled=settled), ranked
+    return best
+
+
+def _length_score(column: Column) -> float:
+    """How likely a column is to hold durations. Bare numbers need a name that says so."""
+    name = column.name
+    if column.is_flag or (column.values < 0).mean() > 1 - MOST_ROWS:
+        return 0
+    if column.kind == "number" and mentions(name, ("id", "no", "code", "count", "cost", "year")):
+        return 0
+    score: float = (column.kind != "number") + len(candidates("duration", [name]))
+    score += mentions(name, _LENGTH) + bool(header_unit(name)) + mentions(name, ("time",)) / 2
+    return score - mentions(name, _NOT_ACTUAL)
+
+
+def _lone_number(numbers: Sequence[Column]) -> Column | None:
+    """The one column of numbers that can be a time or a length."""
+    named = [
+        one for one in numbers if _length_score(one) > 0 or mentions(one.name, {*_TIME, *_START})
+    ]
+    measured = named or [one for one in numbers if not one.could_name]
+    return max(measured, key=_length_score) if named or len(measured) == 1 else None
+
+
+def guess_times(survey: Survey, free: Sequence[str], known: Times) -> Times:
+    """The likeliest times among the free columns, with what the user has named in `known`."""
+    lengths = survey.of_kind("number", "length", "clock", among=free)
+    lengths = [one for one in lengths if not one.is_flag and np.isfinite(one.values).any()]
+    lengths = sorted(lengths, key=_length_score, reverse=True)[:_MOST_TRIED]
+    moments = dated_moments(survey, free)
+    if not (known.start.dated if known.start else moments):
+        numbers = [one for one in lengths if one.kind == "number"]
+        moments = [Moment([one.name], one.values, dated=False) for one in numbers]
+    starts = [known.start] if known.start else moments
+    if known.duration is None:
+        pair = _best_pair(starts, [known.end] if known.end else moments, lengths)
+        if pair or (known.start and known.end):
+            times = pair or Times(known.start, known.end)
+            times.others = [one for one in moments if one.names[-1] not in times.names()]
+            return _or_with_length(times, lengths) if known.end is None else times
+    if known.start or (moments and moments[0].dated):
+        start = max(starts, key=lambda one: _named(one, "start") + 2 * _variety(one))
+        lengths = [one for one in lengths if one.name not in start.names and _length_score(one) > 0]
+        return Times(start, known.end, known.duration or next(iter(lengths), None))
+    if known.duration:
+        pairs = permutations(moments, 2)
+        found = next((a for a, b in pairs if repeats_length(known.duration, a, b)), None)
+        return Times(found, duration=known.duration)
+    return Times(duration=_lone_number(lengths))
+
+
+def _or_with_length(times: Times, lengths: Sequence[Column]) -> Times:
+    """Prefer a written length to an end that is only a step on the way, or only a date."""
+    assert times.start and times.end
+    spans = times.end.after(times.start)
+    used = {name for one in (times.start, times.end, *times.others) for name in one.names}
+    for column in lengths:
+        if times.settled or column.name in used or not times.start.dated or not unit_of(column):
+            continue
+        written = Times(times.start, duration=column, others=[*times.others, times.end])
+        outlasts = np.mean(written.lengths() >= spans) > 0.5 and _named(times.end, "end") <= 0
+        whole_days = not (spans % 24 > 0).any() and _length_score(column) > 1
+        if (outlasts and column.kind != "number") or whole_days:
+            return written
+    return times

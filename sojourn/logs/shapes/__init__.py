@@ -1,0 +1,1 @@
+"""The rows of each shape of log to spells."""

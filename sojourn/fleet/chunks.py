@@ -1,7 +1,8 @@
-"""A worker's job: the laws, transition rows, readiness and interval of a few units."""
+"""A worker's job: the means, transition rows, laws, readiness and interval of a few units."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,72 +10,44 @@ import pandas as pd
 from smp.chain import stationary_distribution
 from sojourn.errors import InputError
 from sojourn.fitting import fit_samples
-from sojourn.fleet.records import Record, UnitLaw, lives_by_state, study_of
+from sojourn.fleet.histories import History
+from sojourn.fleet.longrun import LongRun
+from sojourn.fleet.means import Exposure, weakened
+from sojourn.fleet.records import Record, UnitLaw, study_of
 from sojourn.fleet.reference import Reference, sample_of
 from sojourn.fleet.settings import Settings
-from sojourn.fleet.shifts import Baseline, compared
+from sojourn.fleet.shifts import Baseline, Shift, compared
 from sojourn.fleet.shrinkage import Blend, shrunk_laws
 from sojourn.inference.significance import seed_for
 from sojourn.laws.family import Array
-from sojourn.logs import Log
-from sojourn.notes import listed
-from sojourn.study import Study
-from sojourn.study.chain import Chain
-from sojourn.study.lifetimes import time_by_state
+from sojourn.notes import Note, listed
+from sojourn.study.lifetimes import Lifetimes
+from sojourn.study.means import RecordMean, keep_the_mean
 
+# Enough to place the ends of a 95% interval within about 3% of its width.
 _DRAWS = 600
+# The resamples of a unit that is fitted separately.
+_RESAMPLES = 999
 
 
 class Job(NamedTuple):
-    """One unit to fit."""
+    """One unit to fit, with what earlier runs knew of it."""
 
     unit: str
-    visits: pd.DataFrame
+    history: History
     baseline: Baseline
+    shift: Shift | None
 
 
-Blends = dict[str, Blend]
+@dataclass(frozen=True, eq=False)
+class _Estimate:
+    """A unit's means and rows, before any law is fitted."""
 
-
-def _shrunk(wanted: list[Blend], settings: Settings) -> list[UnitLaw | None]:
-    laws: list[UnitLaw | None] = []
-    for blend, (law, converged) in zip(wanted, shrunk_laws(wanted, settings.options), strict=True):
-        strength, whole = blend.belief.strength, np.count_nonzero(~blend.lives.censored)
-        remark = f"The law is shrunk toward the fleet's, which counts as {strength:.3g} visits."
-        weight, visits = float(strength / (strength + whole)), len(blend.lives.times)
-        laws.append(UnitLaw(law, "shrunk", visits, weight, converged, [remark]))
-    return laws
-
-
-def _separate(wanted: list[Blend], settings: Settings) -> list[UnitLaw | None]:
-    samples = [sample_of(blend.lives, blend.prior.step, settings) for blend in wanted]
-    return [
-        None
-        if isinstance(fit, InputError)
-        else UnitLaw(
-            fit.law, "separate", len(blend.lives.times), 0.0, fit.converged, [*fit._remarks]
-        )
-        for blend, fit in zip(wanted, fit_samples(samples, settings.options), strict=True)
-    ]
-
-
-def _laws(units: list[Blends], settings: Settings) -> list[dict[str, UnitLaw]]:
-    """Every unit's laws, fitted as one batch. With nothing to fit, a law is the fleet's."""
-    laws = [
-        {s: UnitLaw(b.prior.law, "fleet", len(b.lives.times), 1.0) for s, b in blends.items()}
-        for blends in units
-    ]
-    places = [
-        (place, state)
-        for place, blends in enumerate(units)
-        for state, blend in blends.items()
-        if sample_of(blend.lives, 0.0, settings).size
-    ]
-    wanted = [units[place][state] for place, state in places]
-    fitted = (_shrunk if settings.shrink else _separate)(wanted, settings)
-    for (place, state), own in zip(places, fitted, strict=True):
-        laws[place][state] = own or laws[place][state]
-    return laws
+    model: LongRun
+    #: The fleet's weight in each mean, and the share of its weight that the unit's record left it.
+    weights: Array
+    kept: float
+    exposures: dict[str, Exposure]
 
 
 def _rows(counts: Array, reference: Reference, shrink: bool) -> Array:
@@ -85,78 +58,189 @@ def _rows(counts: Array, reference: Reference, shrink: bool) -> Array:
     return rows / np.maximum(rows.sum(axis=1, keepdims=True), 1e-300)
 
 
+def _exposure(units: list[History], state: str) -> Exposure:
+    each = [unit.lives[state] for unit in units]
+    lives = Lifetimes(*map(np.concatenate, zip(*each, strict=True)))
+    owners = np.repeat(np.arange(len(units)), [len(own.times) for own in each])
+    unseen = np.array([unit.before == state for unit in units])
+    return Exposure.of(lives, owners, len(units)).with_unseen(unseen)
+
+
+def _estimates(units: list[History], reference: Reference, settings: Settings) -> list[_Estimate]:
+    """In a state where a unit spent no time and which it never left, its mean is the fleet's."""
+    states, exposures = pd.Index(reference.states), {}
+    up = states.isin(settings.ready)
+    means, weights = np.zeros((len(units), len(states))), np.ones((len(units), len(states)))
+    for place, (state, part) in enumerate(reference.parts.items()):
+        means[:, place] = part.prior.law.mean() if part.prior else 0.0
+        if part.means:
+            exposures[state] = seen = _exposure(units, state)
+            visited, strengths = seen.time + seen.ended > 0, part.means.strengths(seen)
+            means[visited, place] = part.means.estimate(seen, ready=up[place])[visited]
+            weights[:, place] = strengths / (strengths + seen.ended)
+    estimates = []
+    for place, unit in enumerate(units):
+        rows = _rows(unit.counts, reference, settings.shrink)
+        model, kept = LongRun(states, up, rows, means[place], unit.time), 1.0
+        if settings.shrink:
+            model, kept = model.near_record(unit.counts, unit.stops(up))
+        own = {state: seen.unit(place) for state, seen in exposures.items()}
+        estimates.append(_Estimate(model, weights[place], kept, own))
+    return estimates
+
+
+class _Wanted(NamedTuple):
+    """A law to fit: for which unit of the chunk, and in which state."""
+
+    unit: int
+    place: int
+    state: str
+    blend: Blend
+
+
+def _shrunk(
+    wanted: list[_Wanted], estimates: list[_Estimate], settings: Settings
+) -> list[UnitLaw | None]:
+    laws: list[UnitLaw | None] = []
+    fitted = shrunk_laws([one.blend for one in wanted], settings.options)
+    for (unit, place, _, blend), (law, converged) in zip(wanted, fitted, strict=True):
+        weight = float(estimates[unit].weights[place] * estimates[unit].kept)
+        text = (
+            f"The law is shrunk toward the fleet's, which has {weight:.0%} of the say in its mean."
+        )
+        visits = len(blend.lives.times)
+        laws.append(UnitLaw(law, "shrunk", visits, weight, converged, [Note(text, "shrunk")]))
+    return laws
+
+
+def _separate(wanted: list[_Wanted], settings: Settings) -> list[UnitLaw | None]:
+    laws: list[UnitLaw | None] = []
+    samples = [sample_of(one.blend.lives, one.blend.prior.step, settings) for one in wanted]
+    for one, fit in zip(wanted, fit_samples(samples, settings.options), strict=True):
+        if isinstance(fit, InputError):
+            laws.append(None)
+            continue
+        lives = one.blend.lives
+        fit = keep_the_mean(fit, RecordMean.of(lives))
+        remarks = list(map(Note.of, fit._remarks))
+        laws.append(UnitLaw(fit.law, "separate", len(lives.times), 0.0, fit.converged, remarks))
+    return laws
+
+
+def _laws(
+    units: list[History], estimates: list[_Estimate], reference: Reference, settings: Settings
+) -> list[dict[str, UnitLaw]]:
+    """Every unit's laws, fitted as one batch. With nothing to fit, a law is the fleet's."""
+    laws: list[dict[str, UnitLaw]] = [{} for _ in units]
+    wanted = []
+    for unit, (history, estimate) in enumerate(zip(units, estimates, strict=True)):
+        for place, (state, part) in enumerate(reference.parts.items()):
+            if part.prior is None:
+                continue
+            lives = history.lives[state]
+            laws[unit][state] = UnitLaw(part.prior.law, "fleet", len(lives.times), 1.0)
+            if history.time[place] or history.counts[place].any():
+                blend = Blend(part.prior, lives, float(estimate.model.means[place]))
+                wanted.append(_Wanted(unit, place, state, blend))
+    fitted = (
+        _shrunk(wanted, estimates, settings) if settings.shrink else _separate(wanted, settings)
+    )
+    for one, own in zip(wanted, fitted, strict=True):
+        laws[one.unit][one.state] = own or laws[one.unit][one.state]
+    return laws
+
+
 def _draw_readiness(
-    study: Study, blends: Blends, counts: Array, reference: Reference, rng: np.random.Generator
+    estimate: _Estimate, counts: Array, reference: Reference, rng: np.random.Generator
 ) -> Array:
     """Readiness at posterior draws of the unit's means and transition rows."""
-    chain = Chain.of(study.probabilities, time_by_state(study.log.visits))
-    total = np.zeros(_DRAWS)
-    for names, weight in zip(chain.groups, chain.weights, strict=True):
-        places = [reference.states.index(name) for name in names]
-        moves, means = np.empty((_DRAWS, len(names), len(names))), np.zeros((_DRAWS, len(names)))
-        for i, (name, place) in enumerate(zip(names, places, strict=True)):
-            prior = reference.parts[name].moves
-            strengths = prior.belief(counts[place]).draw(_DRAWS, rng)[1]
-            shapes = (counts[place] + np.outer(strengths, prior.row))[:, places]
+    model, kept, total = estimate.model, estimate.kept, np.zeros(_DRAWS)
+    for places, weight, _ in model.classes:
+        moves, means = np.empty((_DRAWS, len(places), len(places))), np.empty((_DRAWS, len(places)))
+        for i, place in enumerate(places):
+            part = reference.parts[state := reference.states[place]]
+            strengths = part.moves.belief(counts[place]).draw_strengths(_DRAWS, rng)
+            strengths = weakened(strengths, counts[place].sum(), kept)
+            shapes = (counts[place] + np.outer(strengths, part.moves.row))[:, places]
+            # A draw of a tiny shape can be zero, which would cut the chain.
             moves[:, i] = rng.standard_gamma(shapes) + 1e-12 * shapes
-            if name in blends:
-                means[:, i] = blends[name].draw_means(_DRAWS, rng)
+            means[:, i] = model.means[place]
+            if part.means:
+                own, ready = estimate.exposures[state], model.up[place]
+                means[:, i] = part.means.draw(own, _DRAWS, rng, ready=ready, kept=kept)
         time = stationary_distribution(moves / moves.sum(axis=2, keepdims=True)) * means
-        total += weight * (time @ np.isin(names, study.ready)) / time.sum(axis=1)
+        total += weight * (time @ model.up[places]) / time.sum(axis=1)
     return total
 
 
-def _note(study: Study) -> str:
-    time = time_by_state(study.log.visits)
-    outside = time[time.index.isin(Chain.of(study.probabilities, time).left_out)]
-    if not outside.any():
+def _why_no_readiness(model: LongRun, shares: Array) -> str:
+    if not model.up.any():
+        return "its group was never in a ready state"
+    if not model.chain.states:
+        return "no state was ever returned to, so the log shows no long run"
+    if not model.up[model.states.isin(model.chain.states)].any():
+        ready = listed(model.states[model.up])
+        return f"no way back from {ready} was seen, so the log shows no long run"
+    return "its cycle has no finite, positive length" if np.isnan(shares).any() else ""
+
+
+def _left_out(model: LongRun) -> str:
+    left_out = model.chain.left_out
+    if not (left_out and (outside := model.time[model.states.isin(left_out)].sum())):
         return ""
     return (
-        f"its readiness leaves out {listed(outside.index)}, from which no way back was seen "
-        f"({outside.sum() / time.sum():.1%} of its time)"
+        f"its readiness leaves out {listed(left_out)}, from which no way back was seen "
+        f"({outside / model.time.sum():.1%} of its time)"
     )
 
 
+def _components(laws: dict[str, UnitLaw], rates: dict[str, float]) -> list[list[Any]]:
+    """Rows as in `Study.components`, given how often each state is entered."""
+    rows = []
+    for state, own in laws.items():
+        parts = zip(own.law.shares.tolist(), own.law.parts, own.law.components, strict=True)
+        for number, (share, part, component) in enumerate(parts, 1):
+            mean = part.mean()
+            time = rates[state] and rates[state] * share * mean
+            rows.append([state, number, component.family, share, part.median(), mean, time])
+    return rows
+
+
 def _record(
-    job: Job, blends: Blends, laws: dict[str, UnitLaw], reference: Reference, settings: Settings
+    job: Job,
+    estimate: _Estimate,
+    laws: dict[str, UnitLaw],
+    reference: Reference,
+    settings: Settings,
 ) -> Record:
-    log = Log(job.visits, time_unit=settings.options.time_unit or "h")
-    names = reference.states
-    counts = log.transitions().reindex(index=names, columns=names, fill_value=0).to_numpy(float)
-    rows = _rows(counts, reference, settings.shrink)
-    study = study_of(log, laws, rows, reference, settings)
-    rng, readiness = seed_for(job.unit, settings.seed), (math.nan, math.nan, math.nan)
-    if not study.ready:
-        note = "no readiness: its group was never in a ready state"
-    elif study.why_no_readiness:
-        note = f"no readiness: {study.why_no_readiness}"
+    model, history, time_unit = estimate.model, job.history, settings.options.time_unit or "h"
+    means = np.array([laws[s].law.mean() if s in laws else 0.0 for s in reference.states])
+    shares, readiness = model.shares(means), (math.nan, math.nan, math.nan)
+    if reason := _why_no_readiness(model, shares):
+        note = f"no readiness: {reason}"
     else:
+        rng = seed_for(job.unit, settings.seed)
         if settings.shrink:
-            drawn = _draw_readiness(study, blends, counts, reference, rng)
+            drawn = _draw_readiness(estimate, history.counts, reference, rng)
             low, high = np.quantile(drawn, [(1 - settings.level) / 2, (1 + settings.level) / 2])
         else:
-            low, high = study.readiness_interval(settings.level, n_boot=999, rng=rng)
-        value, note = study.readiness, _note(study)
+            study = study_of(history.log(time_unit), laws, model.rows, reference, settings)
+            low, high = study.readiness_interval(settings.level, n_boot=_RESAMPLES, rng=rng)
+        value, note = min(float(shares[model.up].sum()), 1.0), _left_out(model)
         readiness = value, float(min(low, value)), float(min(max(high, value), 1.0))
-    shift, baseline = compared(job.visits, job.baseline)
-    components = study.components().to_numpy(object).tolist()
-    running = 0.0 if job.visits["ended"].iloc[-1] else float(job.visits["duration"].iloc[-1])
+    rates = dict(zip(reference.states, model.entry_rates(means).tolist(), strict=True))
+    for state in model.chain.left_out:
+        rates[state] = math.nan
+    shift, baseline = compared(history, job.baseline, job.shift)
+    rows, components = model.rows.tolist(), _components(laws, rates)
     return Record(
-        laws, rows.tolist(), readiness, note, components, baseline, shift, running, log.time_unit
+        laws, rows, readiness, note, components, baseline, shift, history.running, time_unit
     )
 
 
 def fit_chunk(jobs: list[Job], reference: Reference, settings: Settings) -> list[Record]:
     """Fit units of one group. `reference` need not hold the group's fits."""
-    units = [
-        {
-            state: Blend(prior, lives)
-            for state, lives in lives_by_state(job.visits, reference.states).items()
-            if (prior := reference.parts[state].prior)
-        }
-        for job in jobs
-    ]
-    return [
-        _record(job, blends, laws, reference, settings)
-        for job, blends, laws in zip(jobs, units, _laws(units, settings), strict=True)
-    ]
+    units = [job.history for job in jobs]
+    estimates = _estimates(units, reference, settings)
+    laws = _laws(units, estimates, reference, settings)
+    return [_record(*unit, reference, settings) for unit in zip(jobs, estimates, laws, strict=True)]

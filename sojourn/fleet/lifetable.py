@@ -11,6 +11,11 @@ from sojourn.study.lifetimes import Lifetimes
 _LEVELS = np.append(np.arange(1, 12) / 12, [0.97, 0.99])
 
 
+def whole_visits(lives: Lifetimes) -> np.ndarray:
+    """Which visits have a known length."""
+    return ~(lives.censored | lives.residual)
+
+
 def edges_for(law: Mixture, step: float) -> Array:
     """The inner edges of the bins. None falls on a recorded time or on a point mass."""
     edges = np.append(law.ppf(_LEVELS) * (1 + 1e-6), law.atoms()[0] * (1 - 1e-6))
@@ -24,13 +29,14 @@ def life_table(lives: Lifetimes, edges: Array, owners: np.ndarray | None = None)
     """How many visits ended in each bin and how many outlasted it, as (2, owners, edges).
 
     A visit counts from the first bin that it was watched from the start of. One censored within a
-    bin counts as half a survivor there. The open last bin holds no further information.
+    bin counts as half a survivor there. The open last bin holds no further information, and a
+    visit whose start was not seen, being of unknown age, belongs to no bin.
     """
     owners = np.zeros(len(lives.times), int) if owners is None else owners
     first = np.where(lives.entry > 0, np.searchsorted(edges, lives.entry) + 1, 0)
     last = np.searchsorted(edges, lives.times)
     shape = (int(owners.max(initial=0)) + 1, len(edges) + 1)
-    seen = first <= last
+    seen = (first <= last) & ~lives.residual
 
     def count(bins: np.ndarray, chosen: np.ndarray) -> Array:
         cells = (owners * shape[1] + bins)[chosen]

@@ -7,21 +7,22 @@ import numpy as np
 import pandas as pd
 
 from sojourn.errors import InputError
+from sojourn.fleet.histories import History
 from sojourn.fleet.records import Record
 from sojourn.fleet.settings import digest
-from sojourn.fleet.shifts import starts_of
 from sojourn.logs import Log
 from sojourn.logs.log import VISIT_COLUMNS
-from sojourn.notes import counted, listed, quoted
+from sojourn.notes import Note, counted, listed, quoted
+from sojourn.study.opening import opening_outages
 
 #: The name of the whole fleet, where groups are keyed by name. No group's name is empty.
 WHOLE = ""
 _NO_GROUP = "(none)"
 # A visit still running may grow by this share of the unit's up or down time before a refit.
-_GROWTH = 0.1
+_GROWTH = 0.01
 
 
-def _group_of_each(visits: pd.DataFrame, column: str) -> tuple[pd.Series, list[str]]:
+def _group_of_each(visits: pd.DataFrame, column: str) -> tuple[pd.Series, list[Note]]:
     known = visits[["unit"]].assign(group=visits[column]).dropna()
     values = known["group"]
     if values.dtype.kind == "f" and (values % 1 == 0).all():
@@ -30,15 +31,17 @@ def _group_of_each(visits: pd.DataFrame, column: str) -> tuple[pd.Series, list[s
     by_unit = known[known["group"] != ""].groupby("unit", observed=True)["group"]
     groups, notes = by_unit.last().reindex(visits["unit"].unique()), []
     if moved := by_unit.nunique().loc[lambda count: count > 1].index.tolist():
-        notes.append(
+        text = (
             f"{counted(len(moved), 'unit')} had more than one {quoted(column)}; all the visits of "
             f"each count in its latest ({listed(moved, 3)})."
         )
+        notes.append(Note(text, "changed_group", len(moved)))
     if missing := groups.index[groups.isna()].tolist():
-        notes.append(
+        text = (
             f"{counted(len(missing), 'unit')} with no {quoted(column)} put in the group "
             f"{quoted(_NO_GROUP)} ({listed(missing, 3)})."
         )
+        notes.append(Note(text, "no_group", len(missing)))
     return groups.astype(object).fillna(_NO_GROUP), notes
 
 
@@ -49,7 +52,7 @@ class Members:
     log: Log
     rows: dict[str, slice]
     groups: dict[str, str]
-    notes: list[str]
+    notes: list[Note]
 
     @classmethod
     def of(cls, log: Log, column: str | None) -> "Members":
@@ -75,10 +78,10 @@ class Members:
     @cached_property
     def logs(self) -> dict[str, Log]:
         """The log of the whole fleet, and of each group."""
-        visits, logs = self.log.visits, {WHOLE: self.log}
+        logs: dict[str, Log] = {WHOLE: self.log}
         if WHOLE not in self.groups.values():
-            for name, own in visits.groupby(visits["unit"].map(self.groups)):
-                logs[name] = replace(self.log, visits=own, notes=())
+            for name in self.compared:
+                logs[name] = self.log.of_units(u for u, own in self.groups.items() if own == name)
         return logs
 
     @property
@@ -87,36 +90,47 @@ class Members:
         return sorted(set(self.groups.values()))
 
     @cached_property
+    def before(self) -> dict[str, str | None]:
+        """For each unit whose record opens with an outage, the state that it left unseen."""
+        states: dict[str, str | None] = {}
+        for log in map(self.logs.__getitem__, self.compared):
+            opens, between = opening_outages(log)
+            states |= dict.fromkeys(log.visits["unit"][opens], between)
+        return states
+
+    @cached_property
+    def history(self) -> History:
+        """The visits of all units as arrays."""
+        return History.of(self.plain, self.log.states)
+
+    @cached_property
     def digests(self) -> dict[str, str]:
         """A digest of each unit's visits, leaving out the length of a last one still running."""
-        visits, states = self.plain, pd.Index(self.log.states)
-        ended, duration = visits["ended"].to_numpy(bool), visits["duration"].to_numpy(float).copy()
+        history, durations = self.history, self.history.durations.copy()
+        _, censored, entry, residual = history.visits
         last = np.array([rows.stop - 1 for rows in self.rows.values()])
-        duration[last[~ended[last]]] = 0.0
-        elapsed = np.nan_to_num(visits["elapsed"].to_numpy(float), nan=-1.0)
-        numbers = np.column_stack([duration, elapsed, ended, starts_of(visits)]).astype("<f8")
+        durations[last[censored[last]]] = 0.0
+        numbers = np.column_stack([durations, censored, entry, residual, history.starts])
         # States count by name, so that one new in another unit changes nothing here.
-        tags = np.array([*(digest(state) for state in states), ""], dtype="S16")
-        names = tags[np.column_stack([states.get_indexer(visits[c]) for c in VISIT_COLUMNS[1:3]])]
+        tags = np.array([*(digest(state) for state in history.states), ""], dtype="S16")
+        names = tags[np.column_stack([history.here, history.after])]
         return {
-            unit: digest(numbers[rows].tobytes(), names[rows].tobytes())
+            unit: digest(numbers[rows].astype("<f8").tobytes(), names[rows].tobytes())
             for unit, rows in self.rows.items()
         }
 
-    @cached_property
-    def _arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        visits = self.plain
-        return tuple(visits[name].to_numpy() for name in ("duration", "ended", "state"))
-
     def growth(self, unit: str, record: Record) -> float:
         """How much longer the unit's running visit is than when it was fitted."""
-        duration, ended, _ = (column[self.rows[unit].stop - 1] for column in self._arrays)
-        return 0.0 if ended else abs(duration - record.running)
+        last = self.rows[unit].stop - 1
+        running = self.history.visits.censored[last]
+        return abs(self.history.durations[last] - record.running) if running else 0.0
 
     def outgrown(self, unit: str, record: Record, ready: tuple[str, ...]) -> bool:
-        """Whether that is over a tenth of its time up (or down), and over the state's mean."""
+        """Whether that is over a hundredth of its time up (or down), and over the state's mean."""
         if not (growth := self.growth(unit, record)):
             return False
-        duration, _, state = (column[self.rows[unit]] for column in self._arrays)
-        up, own = np.isin(state, ready), record.laws.get(state[-1])
-        return growth > max(_GROWTH * duration[up == up[-1]].sum(), own.law.mean() if own else 0.0)
+        history, rows = self.history, self.rows[unit]
+        up = np.isin(history.states, ready)[history.here[rows]]
+        alike = history.durations[rows][up == up[-1]].sum()
+        own = record.laws.get(history.states[history.here[rows][-1]])
+        return growth > max(_GROWTH * alike, own.law.mean() if own else 0.0)

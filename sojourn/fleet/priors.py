@@ -12,68 +12,67 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from sojourn.fleet.lifetable import edges_for, life_table, log_evidence
-from sojourn.fleet.pseudo import pseudo_visits, survival_when_scaled
+from sojourn.fleet.lifetable import edges_for, life_table, log_evidence, whole_visits
+from sojourn.fleet.pseudo import log_form, pseudo_visits, survival_when_scaled
 from sojourn.laws import Mixture
 from sojourn.laws.family import Array
 from sojourn.laws.stored import mixture_from_dict
 from sojourn.study.lifetimes import Lifetimes
 
-STRENGTHS: Array = np.exp2(np.arange(1, 13))
+_STRENGTHS: Array = np.exp2(np.arange(1, 13))
 # ln s from −3 to 3, in steps that grow from 0.015 near s = 1.
-LOG_SCALES = 3 * np.sinh(np.linspace(-3.6, 3.6, 41)) / np.sinh(3.6)
-SCALE_CELLS = np.gradient(LOG_SCALES)
+_LOG_SCALES = 3 * np.sinh(np.linspace(-3.6, 3.6, 41)) / np.sinh(3.6)
 # The chance that a unit follows no pattern of the fleet's. It lets one odd unit in a uniform
 # fleet keep its own law, where a single strength for all would hide it.
-_ODD = 0.01
+ODD_CHANCE = 0.01
 # The distribution is settled long before this many units.
 _MOST_UNITS = 2000
 
 
-def _bells(grid: Array, centres: Array, widths: list[float], odd: Array) -> Array:
-    """Normal distributions on a grid, each mixed with a little of `odd`, as (bells, grid)."""
+def _normals(grid: Array, centres: Array, widths: list[float], odd: Array) -> Array:
+    """Normal distributions on a grid, each mixed with a little of `odd`, as (distributions, grid)."""
     borders = np.concatenate([[-np.inf], (grid[1:] + grid[:-1]) / 2, [np.inf]])
     scores = (borders - centres[:, None, None]) / np.array(widths)[:, None]
-    return (1 - _ODD) * np.diff(special.ndtr(scores)).reshape(
+    return (1 - ODD_CHANCE) * np.diff(special.ndtr(scores)).reshape(
         -1, len(grid)
-    ) + _ODD * odd / odd.sum()
+    ) + ODD_CHANCE * odd / odd.sum()
 
 
-def _strength_bells() -> Array:
-    grid = np.log2(STRENGTHS)
-    return _bells(grid, grid, [0.5, 1.5], np.ones(len(grid)))
+def _strength_priors() -> Array:
+    grid = np.log2(_STRENGTHS)
+    return _normals(grid, grid, [0.5, 1.5], np.ones(len(grid)))
 
 
-def _scale_bells() -> Array:
-    odd = SCALE_CELLS * np.exp(-(LOG_SCALES**2) / 2)
+def _scale_priors() -> Array:
+    odd = np.gradient(_LOG_SCALES) * np.exp(-(_LOG_SCALES**2) / 2)
     # The fleet's law is weighted by visits, so the typical unit lies off it by up to about τ².
     return np.concatenate(
         [
-            _bells(LOG_SCALES, np.linspace(-0.5, 1.0, 7) * width**2, [width], odd)
+            _normals(_LOG_SCALES, np.linspace(-0.5, 1.0, 7) * width**2, [width], odd)
             for width in np.geomspace(0.01, 1.3, 18)
         ]
     )
 
 
-def _fitted(evidence: Array, scale_bells: Array) -> Array:
+def _fitted(evidence: Array, scale_priors: Array) -> Array:
     """The distribution of (s, κ): the candidates averaged by their marginal likelihood."""
-    strength_bells = _strength_bells()
+    strength_priors = _strength_priors()
     likelihood = np.exp(evidence - evidence.max(axis=(1, 2), keepdims=True))
-    support = np.log(scale_bells @ likelihood @ strength_bells.T).sum(axis=0)
-    return scale_bells.T @ special.softmax(support) @ strength_bells
+    support = np.log(scale_priors @ likelihood @ strength_priors.T).sum(axis=0)
+    return scale_priors.T @ special.softmax(support) @ strength_priors
 
 
 def _thinned(size: int) -> slice:
     return slice(None, None, max(-(-size // _MOST_UNITS), 1))
 
 
-def _others(visits: Array) -> float:
+def other_visits(visits: Array) -> float:
     """How many visits the fleet holds besides a typical unit's own."""
     return max(float(visits.sum() - visits @ visits / max(visits.sum(), 1)), 1.0)
 
 
 @dataclass(frozen=True)
-class Belief:
+class Posterior:
     """A unit's posterior `chances` of (s, κ), as (scales, strengths), after its `visits`."""
 
     chances: Array
@@ -81,29 +80,28 @@ class Belief:
     visits: float
 
     @classmethod
-    def of(cls, prior: Array, evidence: Array, others: float, visits: float) -> "Belief":
+    def of(cls, prior: Array, evidence: Array, others: float, visits: float) -> "Posterior":
         """The fleet's law is itself an estimate, so it never counts for more than its visits."""
         chances = special.softmax(np.log(prior) + evidence)
-        return cls(chances, 1 / (1 / STRENGTHS + 1 / others), max(visits, 1.0))
+        return cls(chances, 1 / (1 / _STRENGTHS + 1 / others), max(visits, 1.0))
 
     @cached_property
-    def _lent(self) -> Array:
+    def _fleet_share(self) -> Array:
         return self.chances * self.strengths / (self.strengths + self.visits)
 
-    @property
+    @cached_property
     def strength(self) -> float:
         """The κ at which the fleet's share κ / (κ + n) equals its posterior mean."""
-        return float(self.visits * self._lent.sum() / (1 - self._lent.sum()))
+        return float(self.visits * self._fleet_share.sum() / (1 - self._fleet_share.sum()))
 
-    @property
+    @cached_property
     def scale(self) -> float:
         """The geometric mean of s, weighted by the fleet's share."""
-        return float(np.exp(LOG_SCALES @ self._lent.sum(axis=1) / self._lent.sum()))
+        return float(np.exp(_LOG_SCALES @ self._fleet_share.sum(axis=1) / self._fleet_share.sum()))
 
-    def draw(self, size: int, rng: np.random.Generator) -> tuple[np.ndarray, Array]:
-        """Draws of the position of s in its grid, and of κ."""
-        cells = rng.choice(self.chances.size, size, p=self.chances.ravel())
-        return cells // len(self.strengths), self.strengths[cells % len(self.strengths)]
+    def draw_strengths(self, size: int, rng: np.random.Generator) -> Array:
+        """Draws of κ."""
+        return rng.choice(self.strengths, size, p=self.chances.sum(axis=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,21 +122,31 @@ class LawPrior:
         """From the state's visits, and the number of the unit that made each."""
         edges, owners = edges_for(law, step), np.unique(owners, return_inverse=True)[1]
         table = life_table(lives, edges, owners)
-        survival = survival_when_scaled(law, edges, np.exp(LOG_SCALES))
-        evidence = log_evidence(table[:, _thinned(table.shape[1])], survival, STRENGTHS)
-        others = _others(np.bincount(owners, ~lives.censored).astype(float))
-        chances = _fitted(evidence, _scale_bells())
+        survival = survival_when_scaled(law, edges, np.exp(_LOG_SCALES))
+        evidence = log_evidence(table[:, _thinned(table.shape[1])], survival, _STRENGTHS)
+        others = other_visits(np.bincount(owners, whole_visits(lives)).astype(float))
+        chances = _fitted(evidence, _scale_priors())
         return cls(law, step, edges, *pseudo_visits(law, step), chances, others)
 
     @cached_property
-    def _survival(self) -> Array:
-        return survival_when_scaled(self.law, self.edges, np.exp(LOG_SCALES))
+    def form(self) -> Array:
+        """The locations and spreads of the law's components."""
+        return log_form(self.law)
 
-    def belief(self, lives: Lifetimes) -> Belief:
+    @cached_property
+    def atoms(self) -> tuple[Array, Array]:
+        """The law's point masses."""
+        return self.law.atoms()
+
+    @cached_property
+    def _survival(self) -> Array:
+        return survival_when_scaled(self.law, self.edges, np.exp(_LOG_SCALES))
+
+    def belief(self, lives: Lifetimes) -> Posterior:
         """The posterior for a unit with these visits."""
-        (evidence,) = log_evidence(life_table(lives, self.edges), self._survival, STRENGTHS)
-        whole = int(np.count_nonzero(~lives.censored))
-        return Belief.of(self.chances, evidence, self.others, whole)
+        (evidence,) = log_evidence(life_table(lives, self.edges), self._survival, _STRENGTHS)
+        whole = int(np.count_nonzero(whole_visits(lives)))
+        return Posterior.of(self.chances, evidence, self.others, whole)
 
     def to_dict(self) -> dict[str, Any]:
         arrays = {k: getattr(self, k).tolist() for k in ("edges", "times", "weights", "chances")}
@@ -154,10 +162,10 @@ class LawPrior:
 
 def _row_evidence(counts: Array, row: Array) -> Array:
     """The Dirichlet-multinomial log-likelihood of each unit's counts, as (units, 1, strengths)."""
-    prior = np.outer(STRENGTHS, row[row > 0])
+    prior = np.outer(_STRENGTHS, row[row > 0])
     known = counts[:, None, row > 0]
     rising = (special.gammaln(prior + known) - special.gammaln(prior)).sum(axis=2)
-    whole = special.gammaln(STRENGTHS + known.sum(axis=2)) - special.gammaln(STRENGTHS)
+    whole = special.gammaln(_STRENGTHS + known.sum(axis=2)) - special.gammaln(_STRENGTHS)
     return (rising - whole)[:, None]
 
 
@@ -174,12 +182,12 @@ class RowPrior:
         """From each unit's counts of moves out of the state, as (units, states)."""
         row = counts.sum(axis=0) / max(counts.sum(), 1)
         evidence = _row_evidence(counts[_thinned(len(counts))], row)
-        return cls(row, _fitted(evidence, np.ones((1, 1))), _others(counts.sum(axis=1)))
+        return cls(row, _fitted(evidence, np.ones((1, 1))), other_visits(counts.sum(axis=1)))
 
-    def belief(self, counts: Array) -> Belief:
+    def belief(self, counts: Array) -> Posterior:
         """The posterior for a unit with these counts."""
         (evidence,) = _row_evidence(counts[None], self.row)
-        return Belief.of(self.chances, evidence, self.others, counts.sum())
+        return Posterior.of(self.chances, evidence, self.others, counts.sum())
 
     def to_dict(self) -> dict[str, Any]:
         return {"row": self.row.tolist(), "chances": self.chances.tolist(), "others": self.others}

@@ -8,7 +8,16 @@ from sojourn.laws.families import POINT
 from sojourn.laws.family import Array
 
 _SCORES = np.array([-3.0, -1.5, 0.0, 1.5, 3.0])
+# Pseudo-visits span this many normal scores either way.
 _REACH = 5.0
+# A recording step is coarse if it is this share of the narrowest component's standard deviation.
+_COARSE = 0.2
+# A component with less than this share of the mean moves less than the others to change the mean.
+_NEGLIGIBLE = 0.02
+# How far a location may move on its own, in ln t; and in ln ln t, for laws of log time.
+_FURTHEST, _FURTHEST_OF_LOG = 3.0, 0.5
+# At this amount every component that matters has moved as far as it may.
+_FULL_AMOUNT = 8.0
 
 
 def rebuilt(law: Mixture, weights: Array, components: list[Component]) -> Mixture:
@@ -38,7 +47,7 @@ def pseudo_visits(law: Mixture, step: float) -> tuple[Array, Array]:
     cuts = special.ndtri(rest.cdf(knots)).clip(-_REACH, _REACH)
     cuts = np.unique(np.round(np.append(cuts, np.linspace(-_REACH, _REACH, 11)), 3))
     # Rounding to a coarse step merges nodes, and takes more of them to get each cell's share.
-    coarse = step > 0.2 * min(np.diff(part.ppf([0.16, 0.84]))[0] / 2 for part in rest.parts)
+    coarse = step > _COARSE * min(np.diff(part.ppf([0.16, 0.84]))[0] / 2 for part in rest.parts)
     nodes, rule = np.polynomial.legendre.leggauss(12 if coarse else 2)
     half = np.diff(cuts)[:, None] / 2
     scores = cuts[:-1, None] + half * (1 + nodes)
@@ -83,26 +92,32 @@ def with_mean(law: Mixture, mean: float) -> Mixture:
     """The law with its locations moved, at the least cost in likelihood, to give this mean.
 
     Moving component k by δ changes the mean by w m δ and costs w δ² / 2s², so δ ∝ m s²: the long,
-    wide components move, and the rest hardly do. A mean out of reach is approached.
+    wide components move, and the rest hardly do. What is then still missing stretches them all.
+    Point masses stay, so a mean may be out of reach; it is then approached.
     """
-    if not continuous(law).any():
+    smooth, of_log = continuous(law), isinstance(law, LogTimeMixture)
+    (locations, spreads), means = log_form(law), np.array([part.mean() for part in law.parts])
+    parts = law.shares * means
+    if not (np.isfinite(parts).all() and parts[smooth].any()):
         return law
-    locations, spreads = log_form(law)
-    means = np.array([part.mean() for part in law.parts])
-    # No component is moved far on the strength of a negligible share of the mean.
-    pull = means * spreads**2 * np.minimum(50 * law.shares * means / law.mean(), 1.0)
-    if not (np.isfinite(pull).all() and pull.max() > 0):
-        return law
-    reach = 0.5 if isinstance(law, LogTimeMixture) else 3.0
+    pull = means * spreads**2 * np.minimum(parts / parts.sum() / _NEGLIGIBLE, 1.0)
+    pull, furthest = pull / pull.max(), _FURTHEST_OF_LOG if of_log else _FURTHEST
 
-    def moved(amount: float) -> Mixture:
-        shifts = reach * np.tanh(np.sinh(amount) * pull / pull.max())
-        return reshaped(law, locations + shifts, spreads, law.weights)
+    def shifts_at(amount: float) -> Array:
+        return furthest * np.tanh(np.sinh(amount) * pull)
 
     def excess(amount: float) -> float:
-        return moved(amount).mean() - mean
+        if of_log:
+            return reshaped(law, locations + shifts_at(amount), spreads, law.weights).mean() - mean
+        return parts @ np.exp(shifts_at(amount)) - mean
 
-    far = -8.0 if law.mean() > mean else 8.0
-    if excess(0.0) * excess(far) >= 0:
-        return min(law, moved(far), key=lambda option: abs(option.mean() - mean))
-    return moved(optimize.brentq(excess, 0.0, far, xtol=1e-12))
+    here = excess(0.0)
+    amount = -_FULL_AMOUNT if here > 0 else _FULL_AMOUNT
+    if here * (there := excess(amount)) <= 0:
+        amount = optimize.brentq(excess, 0.0, amount, xtol=1e-12)
+    elif not abs(there) < abs(here):
+        return law
+    shifts, wanted = shifts_at(amount), mean - parts[~smooth].sum()
+    if wanted > 0 and not of_log:
+        shifts += np.log(wanted / (parts * np.exp(shifts))[smooth].sum())
+    return reshaped(law, locations + shifts, spreads, law.weights)

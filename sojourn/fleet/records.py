@@ -3,16 +3,15 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
+from sojourn.fleet.histories import History
+from sojourn.fleet.lifetable import whole_visits
 from sojourn.fleet.reference import Reference, fit_of, sample_of
 from sojourn.fleet.settings import Settings
 from sojourn.laws import Mixture
 from sojourn.laws.stored import mixture_from_dict
 from sojourn.logs import Log
+from sojourn.notes import Note
 from sojourn.study import Study
-from sojourn.study.lifetimes import Lifetimes
 
 
 @dataclass(frozen=True)
@@ -22,10 +21,19 @@ class UnitLaw:
     law: Mixture
     method: str
     visits: int
-    #: The share of the fit that is the fleet's: κ / (κ + n).
+    #: The fleet's weight in the law's mean.
     fleet_weight: float
     converged: bool = True
-    remarks: list[str] = field(default_factory=list)
+    remarks: list[Note] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        remarks = [remark.to_dict() for remark in self.remarks]
+        return vars(self) | {"law": self.law.to_dict(), "remarks": remarks}
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "UnitLaw":
+        remarks = list(map(Note.of, stored["remarks"]))
+        return cls(**stored | {"law": mixture_from_dict(stored["law"]), "remarks": remarks})
 
 
 @dataclass(frozen=True)
@@ -49,24 +57,13 @@ class Record:
     time_unit: str = "h"
 
     def to_dict(self) -> dict[str, Any]:
-        laws = {state: vars(own) | {"law": own.law.to_dict()} for state, own in self.laws.items()}
+        laws = {state: own.to_dict() for state, own in self.laws.items()}
         return vars(self) | {"laws": laws}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Record":
-        laws = {
-            state: UnitLaw(**own | {"law": mixture_from_dict(own["law"])})
-            for state, own in stored["laws"].items()
-        }
+        laws = {state: UnitLaw.from_dict(own) for state, own in stored["laws"].items()}
         return replace(cls(**stored), laws=laws, readiness=tuple(stored["readiness"]))
-
-
-def lives_by_state(visits: pd.DataFrame, states: list[str]) -> dict[str, Lifetimes]:
-    """The visits to each state; a state that was not visited has none."""
-    times, censored, entry = Lifetimes.of(visits)
-    names = visits["state"].to_numpy(object)
-    chosen = {state: np.flatnonzero(names == state) for state in states}
-    return {s: Lifetimes(times[rows], censored[rows], entry[rows]) for s, rows in chosen.items()}
 
 
 def study_of(
@@ -77,14 +74,14 @@ def study_of(
     settings: Settings,
 ) -> Study:
     """The unit's study. With no whole visit to a state, its `Fit` holds the fleet's, if at hand."""
-    fits, lives = {}, lives_by_state(log.visits, reference.states)
+    fits, lives = {}, History.of(log.visits, reference.states).lives
     for state, own in laws.items():
         part = reference.parts[state]
         sample = sample_of(lives[state], part.prior.step if part.prior else 0.0, settings)
         if part.fit and own.method == "fleet":
             fits[state] = part.fit
             continue
-        if part.fit and not sample.timed.any():
+        if part.fit and not whole_visits(lives[state]).any():
             sample = part.fit.sample
         fits[state] = fit_of(own.law, sample, settings, own.converged, own.remarks)
     ready = [state for state in settings.ready if state in reference.parts]

@@ -3,24 +3,30 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from sojourn.fitting import Fit, Sample
+from sojourn.fitting import Fit, Options, Sample
 from sojourn.fitting.candidates import Candidate
-from sojourn.fleet.lifetable import survival_at_edges
+from sojourn.fleet.bursts import design_effects
+from sojourn.fleet.lifetable import survival_at_edges, whole_visits
+from sojourn.fleet.means import Exposure, MeanPrior
 from sojourn.fleet.priors import LawPrior, RowPrior
+from sojourn.fleet.scores import grades_of
 from sojourn.fleet.settings import Settings, digest
 from sojourn.laws import Mixture, law
 from sojourn.laws.family import Array
 from sojourn.logs import Log
-from sojourn.notes import quoted
+from sojourn.notes import Note, quoted
 from sojourn.samples.terms import log_terms
 from sojourn.study.analysis import fit_state
 from sojourn.study.lifetimes import Lifetimes
+from sojourn.study.means import RecordMean
 
+#: How fits are made. Stored ones of an earlier method are renewed.
+METHOD = 2
 # A fit is outgrown when a state has twice the visits that it was fitted to, and this many more.
 _GROWTH = 30
 
@@ -33,20 +39,25 @@ def move_counts(visits: pd.DataFrame, states: list[str], owners: np.ndarray) -> 
     return np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape).astype(float)
 
 
+def usable(lives: Lifetimes, options: Options) -> np.ndarray:
+    """The visits that a fit can use. A law of log time cannot use those under its unit."""
+    seen = ~(lives.censored & (lives.times == lives.entry))
+    least = options.axis_unit
+    return seen if least is None else seen & (lives.times > least * (1 + 1e-9))
+
+
 def sample_of(lives: Lifetimes, step: float, settings: Settings) -> Sample:
-    """The visits as a fit takes them. A law of log time cannot use those under its unit."""
-    times, censored, entry = lives
-    usable = ~(censored & (times == entry))
-    if (least := settings.options.axis_unit) is not None:
-        usable &= times > least * (1 + 1e-9)
-    return Sample.gathered(times, np.where(censored, np.inf, times), entry, 1.0 * usable, step)
+    """The visits as a fit takes them."""
+    times, censored, entry, residual = lives
+    counts = 1.0 * usable(lives, settings.options)
+    return Sample.gathered(times, np.where(censored, np.inf, times), entry, counts, step, residual)
 
 
 def fit_of(
-    given: Mixture, sample: Sample, settings: Settings, converged: bool, remarks: list[str]
+    given: Mixture, sample: Sample, settings: Settings, converged: bool, remarks: list[Note]
 ) -> Fit:
     """A law found elsewhere, as a `Fit` to a sample."""
-    terms = log_terms(given, sample.times, sample.upper, sample.entry, sample.step)
+    terms = log_terms(given, sample.times, sample.upper, sample.entry, sample.step, sample.residual)
     names = {part.family for part in given.components} - {"point"} or {"point"}
     candidate = Candidate(
         "mixed" if len(names) > 1 else names.pop(),
@@ -69,7 +80,10 @@ class StateReference:
     #: The life table's survival at the prior's edges, and the whole visits, when it was fitted.
     survival: Array
     whole: int
-    notes: list[str]
+    notes: list[Note]
+    means: MeanPrior | None = None
+    #: The time seen for each visit that ended, when it was fitted.
+    mean: float = 0.0
 
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {
@@ -77,6 +91,8 @@ class StateReference:
             "prior": self.prior and self.prior.to_dict(),
             "moves": self.moves.to_dict(),
             "survival": self.survival.tolist(),
+            "notes": [note.to_dict() for note in self.notes],
+            "means": self.means and self.means.to_dict(),
         }
 
     @classmethod
@@ -87,28 +103,82 @@ class StateReference:
             RowPrior.from_dict(stored["moves"]),
             np.array(stored["survival"], float),
             stored["whole"],
-            stored["notes"],
+            list(map(Note.of, stored["notes"])),
+            MeanPrior.from_dict(stored["means"]) if stored.get("means") else None,
+            stored.get("mean", 0.0),
         )
 
+    def drift(self, visits: pd.DataFrame, states: list[str], threshold: float) -> Iterator[str]:
+        """The reasons why this fit no longer stands for the state's visits, if any."""
+        lives, name = Lifetimes.of(visits), quoted(visits["state"].iloc[0])
+        whole = int(np.count_nonzero(whole_visits(lives)))
+        (counts,) = move_counts(visits, states, np.zeros(len(visits), int))
+        if (whole and not self.whole) or (counts.any() and not self.moves.row.any()):
+            yield f"a visit to {name} has been seen to end for the first time"
+        elif threshold < np.inf and whole > 2 * self.whole + _GROWTH:
+            yield f"the whole visits to {name} have grown from {self.whole:,} to {whole:,}"
+        elif self.prior and whole:
+            curve, mean = survival_at_edges(lives, self.prior.edges), _time_for_each_end(lives)
+            row = counts / counts.sum() if counts.any() else self.moves.row
+            gaps = {
+                f"the law of {name} has": np.abs(curve - self.survival).max(),
+                f"the moves from {name} have": np.abs(row - self.moves.row).max(),
+                f"the mean of {name} has": abs(mean - self.mean) / (max(mean, self.mean) or 1.0),
+            }
+            # A few visits move a rare state's figures a long way by chance alone.
+            limit = threshold + whole**-0.5
+            for subject, gap in gaps.items():
+                if gap > limit:
+                    yield f"{subject} drifted by {gap:.3f}, past {limit:.3f}"
 
-def fit_reference(
-    state: str, visits: pd.DataFrame, states: list[str], settings: Settings
-) -> StateReference:
+
+def _time_for_each_end(lives: Lifetimes) -> float:
+    return float(np.nan_to_num(RecordMean.of(lives).mean))
+
+
+class StateVisits(NamedTuple):
+    """The visits of a group of units to one of its `states`, and the mean that they show."""
+
+    state: str
+    visits: pd.DataFrame
+    states: list[str]
+    record: RecordMean | None
+    #: The units that left the state, unseen, for an outage that opens their record.
+    unseen: list[str]
+
+
+def _mean_prior(given: StateVisits, lives: Lifetimes, law: Mixture) -> MeanPrior | None:
+    owners, names = pd.factorize(np.append(given.visits["unit"].to_numpy(object), given.unseen))
+    owners, unseen = np.split(owners, [len(lives.times)])
+    units = Exposure.of(lives, owners, len(names)).with_unseen(
+        np.bincount(unseen, None, len(names))
+    )
+    log_rank = grades_of(lives, np.ones(len(owners), bool))[1:]
+    effect = float(np.median(design_effects(log_rank, owners, len(names))))
+    # The record leaves the mean open only where the units are new, and a tail may be hidden.
+    least, most, _ = given.record or (0.0, 0.0, 0.0)
+    return MeanPrior.of(units, effect=effect, mean=min(max(law.mean(), least), most))
+
+
+def fit_reference(given: StateVisits, settings: Settings) -> StateReference:
     """Fit one state to the visits of all units, and estimate how far the units stray from it."""
+    state, visits, states, record, _ = given
     lives, owners = Lifetimes.of(visits), pd.factorize(visits["unit"])[0]
     counts = move_counts(visits, states, owners)
-    found = fit_state(state, visits, settings.options, settings.resolution, "state")
-    fit, notes = found.fits.get(state), found.notes
-    if fit is None and counts.any() and visits["duration"].any():
+    found = fit_state(state, visits, settings.options, settings.resolution, "state", record)
+    fit, notes, mean = found.fits.get(state), found.notes, _time_for_each_end(lives)
+    if fit is None and mean:
         # Units that never came here still need a mean for the state.
-        guess = Mixture([1.0], [law("exponential", scale=visits["duration"].sum() / counts.sum())])
+        guess = Mixture([1.0], [law("exponential", scale=mean)])
         linear = replace(settings, options=replace(settings.options, scale="linear"))
         fit = fit_of(guess, sample_of(lives, 0.0, linear), linear, True, [])
-        notes = [*notes, "An exponential law stands in, with the time seen for each departure."]
+        text = "An exponential law stands in, with the time seen for each departure."
+        notes = [*notes, Note(text, "stand_in")]
     prior = LawPrior.of(fit.law, fit.sample.step, lives, owners) if fit else None
     survival = survival_at_edges(lives, prior.edges) if prior else np.empty(0)
-    whole = int(np.count_nonzero(~lives.censored))
-    return StateReference(fit, prior, RowPrior.of(counts), survival, whole, notes)
+    whole = int(np.count_nonzero(whole_visits(lives)))
+    means = _mean_prior(given, lives, fit.law) if fit else None
+    return StateReference(fit, prior, RowPrior.of(counts), survival, whole, notes, means, mean)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,8 +186,9 @@ class Reference:
     """The fleet-level fit of a group of units: its states, in order of name."""
 
     parts: dict[str, StateReference]
+    method: int = METHOD
 
-    @property
+    @cached_property
     def states(self) -> list[str]:
         return list(self.parts)
 
@@ -128,7 +199,7 @@ class Reference:
     @cached_property
     def light(self) -> "Reference":
         """The same without the fits, which hold every unit's durations. Workers get this."""
-        return Reference({state: replace(part, fit=None) for state, part in self.parts.items()})
+        return replace(self, parts={s: replace(part, fit=None) for s, part in self.parts.items()})
 
     @cached_property
     def key(self) -> str:
@@ -147,26 +218,13 @@ class Reference:
             yield "the log's states have changed"
             return
         for state, visits in log.visits.groupby("state", observed=True):
-            part, lives, name = self.parts[state], Lifetimes.of(visits), quoted(state)
-            whole = int(np.count_nonzero(~lives.censored))
-            (counts,) = move_counts(visits, self.states, np.zeros(len(visits), int))
-            if (whole and not part.whole) or (counts.any() and not part.moves.row.any()):
-                yield f"a visit to {name} has been seen to end for the first time"
-            elif threshold < np.inf and whole > 2 * part.whole + _GROWTH:
-                yield f"the whole visits to {name} have grown from {part.whole:,} to {whole:,}"
-            elif part.prior and whole:
-                # A few visits move a rare state's curve a long way by chance alone.
-                limit = threshold + whole**-0.5
-                gap = np.abs(survival_at_edges(lives, part.prior.edges) - part.survival).max()
-                if gap > limit:
-                    yield f"the law of {name} has drifted by {gap:.3f}, past {limit:.3f}"
-                gap = np.abs(counts / counts.sum() - part.moves.row).max() if counts.any() else 0
-                if gap > limit:
-                    yield f"the moves from {name} have drifted by {gap:.3f}, past {limit:.3f}"
+            yield from self.parts[state].drift(visits, self.states, threshold)
 
     def to_dict(self) -> dict[str, Any]:
-        return {"states": [[state, part.to_dict()] for state, part in self.parts.items()]}
+        states = [[state, part.to_dict()] for state, part in self.parts.items()]
+        return {"states": states, "method": self.method}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Reference":
-        return cls({state: StateReference.from_dict(part) for state, part in stored["states"]})
+        parts = {state: StateReference.from_dict(part) for state, part in stored["states"]}
+        return cls(parts, stored.get("method", 1))

@@ -12,19 +12,19 @@ import numpy as np
 import pandas as pd
 
 from sojourn.errors import InputError
+from sojourn.fleet.findings import fleet_findings, unit_notes
+from sojourn.fleet.losses import time_lost
 from sojourn.fleet.members import WHOLE, Members
 from sojourn.fleet.records import Record, study_of
 from sojourn.fleet.reference import Reference
 from sojourn.fleet.screening import adjusted, screen
 from sojourn.fleet.settings import Settings
 from sojourn.fleet.tables import write_table
-from sojourn.inference.significance import holm, p_text
+from sojourn.inference.significance import holm
 from sojourn.logs import Log
-from sojourn.notes import counted, listed, quoted
+from sojourn.notes import Note, listed, quoted
 from sojourn.study import Study
-from sojourn.study.display import percent
 from sojourn.study.findings import findings
-from sojourn.study.lifetimes import Lifetimes
 
 _COMPONENT = ["state", "component", "family", "share", "median", "mean", "time_share"]
 _SHIFT = ["state", "earlier", "recent", "recent_visits", "pvalue"]
@@ -40,7 +40,7 @@ class Outcome(NamedTuple):
     records: dict[str, Record]
     fitted: list[str]
     failed: dict[str, str]
-    notes: list[str]
+    notes: list[Note]
 
 
 class Fleet:
@@ -56,6 +56,15 @@ class Fleet:
         The units that were fitted in this run, in order of name.
     failed
         The units that could not be fitted; `units["status"]` says why.
+
+    Examples
+    --------
+    >>> import sojourn
+    >>> log = sojourn.examples.depot_log()  # simulated
+    >>> fleet = sojourn.fit_fleet(log, ready="running", family="lognormal", components=1)
+    >>> worst = fleet.units["readiness"].idxmin()
+    >>> fleet[worst].readiness < fleet.study.readiness
+    True
     """
 
     def __init__(self, outcome: Outcome) -> None:
@@ -83,31 +92,15 @@ class Fleet:
         if name in failed:
             raise InputError(f"the unit {quoted(name)} has no study; it failed: {failed[name]}")
         record, reference = records[name], references[members.groups[name]]
-        log = replace(self.log, visits=self.log.visits.iloc[members.rows[name]], notes=())
-        notes = [f"{quoted(name)}: {record.note}."] if record.note else []
-        for method, text in (("shrunk", "shrunk toward the fleet's"), ("fleet", "the fleet's")):
-            if states := [state for state, own in record.laws.items() if own.method == method]:
-                notes.append(f"In {listed(states)} the law is {text}.")
-        whole = set(log.visits.loc[~Lifetimes.of(log.visits).censored, "state"])
-        if lacking := [state for state in record.laws if state not in whole]:
-            notes.append(
-                f"It has no whole visit to {listed(lacking)}; the observed mean and the checks of "
-                "the law there are from the fleet's visits."
-            )
-        if settings.shrink and not math.isnan(record.readiness[0]):
-            low, high = map(percent, record.readiness[1:])
-            notes.append(
-                f"With what the fleet tells of it, the {100 * self.level:g}% interval of its "
-                f"readiness is {low} to {high}. The study's own interval uses its visits alone."
-            )
+        log = self.log.of_units([name])
         study = study_of(log, record.laws, record.probabilities, reference, settings)
-        return replace(study, notes=notes)
+        return replace(study, notes=list(unit_notes(name, record, log, settings)))
 
     def _study(self, group: str) -> Study:
         reference, log = self._outcome.references[group], self._outcome.members.logs[group]
         ready = [state for state in self.ready if state in reference.parts]
         study = Study(log, ready, reference.fits, reference.table())
-        remarks = [f"{quoted(s)}: {n}" for s, part in reference.parts.items() for n in part.notes]
+        remarks = [n.about(quoted(s)) for s, part in reference.parts.items() for n in part.notes]
         return replace(study, notes=[*findings(study), *remarks])
 
     @cached_property
@@ -128,14 +121,32 @@ class Fleet:
         return table if self._grouped else table.drop(columns="group")
 
     @cached_property
-    def _screens(self) -> dict[str, tuple[pd.DataFrame, pd.DataFrame]]:
+    def _visits(self) -> dict[str, pd.DataFrame]:
+        """The visits of each group that units are compared with."""
         members = self._outcome.members
-        logs = {name: members.logs[name] for name in members.compared}
-        columns = members.plain.columns
-        return {
-            name: screen(log.visits[columns], log.states, self.ready, self.fdr)
-            for name, log in logs.items()
-        }
+        return {g: members.logs[g].visits[members.plain.columns] for g in members.compared}
+
+    @cached_property
+    def _screens(self) -> dict[str, tuple[pd.DataFrame, pd.DataFrame]]:
+        return {name: screen(visits, self.ready, self.fdr) for name, visits in self._visits.items()}
+
+    def _readiness(self) -> pd.DataFrame:
+        members, records = self._outcome.members, self._outcome.records
+        table = pd.DataFrame(
+            [records[unit].readiness if unit in records else (math.nan,) * 3 for unit in self],
+            index=pd.Index(list(self), name="unit"),
+            columns=["readiness", "low", "high"],
+        )
+        for name in members.compared:
+            unit, *others = members.logs[name].units
+            if others or unit not in records:
+                continue
+            # A unit by itself has no others to vouch for its interval.
+            study = self.study if name == WHOLE else self.studies[name]
+            if not study.why_no_readiness:
+                ends = [*study.readiness_interval(self.level), *table.loc[unit]]
+                table.loc[unit, ["low", "high"]] = np.min(ends), np.max(ends)
+        return table
 
     def _most_lost(self) -> pd.Series:
         down = self.log.visits[~self.log.visits["state"].isin(self.ready)]
@@ -149,50 +160,47 @@ class Fleet:
         `readiness` lies in (`low`, `high`), beside the `observed_readiness`; `rank` 1 is the least
         ready. `status` is "ok" or "failed: " and the cause. `flagged` marks a `qvalue` within the
         false-discovery rate, and `finding` is then the clearest difference from the fleet.
-        `attention` marks the flagged units that are less ready than their fleet or group and
-        differ in a way that costs readiness; their `finding` is that difference. `most_lost` is
-        the state in which the unit was down for longest.
+
+        `attention` marks the units that lost far more time than the rest of their fleet or group,
+        and the flagged ones that are less ready and differ in a way that costs readiness; their
+        `finding` says which. `time_down` is the time that a unit was seen not ready and
+        `excess_down` what of that lies beyond the rate of the rest, both in `log.time_unit`.
+        `most_lost` is the state in which it was down for longest.
         """
         members, settings, _, _, records, _, failed, _ = self._outcome
-        index, visits = pd.Index(list(self), name="unit"), self.log.visits
-        table = pd.DataFrame(
-            [records[unit].readiness if unit in records else (math.nan,) * 3 for unit in self],
-            index=index,
-            columns=["readiness", "low", "high"],
-        )
-        for name in members.compared:
-            unit, *others = members.logs[name].units
-            if others or unit not in records:
-                continue
-            # A unit by itself has no others to vouch for its interval.
-            study = self.study if name == WHOLE else self.studies[name]
-            if not study.why_no_readiness:
-                ends = [*study.readiness_interval(self.level), *table.loc[unit]]
-                table.loc[unit, ["low", "high"]] = np.min(ends), np.max(ends)
-        up = visits["duration"] * visits["state"].isin(self.ready)
-        time = visits["duration"].groupby(visits["unit"])
+        table, visits = self._readiness(), self.log.visits
+        index, time = table.index, visits["duration"].groupby(visits["unit"])
         tests = pd.concat([by_unit for by_unit, _ in self._screens.values()]).reindex(index)
+        loss = pd.concat([time_lost(own, self.ready) for own in self._visits.values()]).reindex(
+            index
+        )
         qvalues = adjusted(tests["pvalue"].to_numpy())
         flagged, group = qvalues <= self.fdr, pd.Series(members.groups).reindex(index)
-        own_up = up.groupby(visits["unit"]).sum()
-        usual = own_up.groupby(group).transform("sum") / time.sum().groupby(group).transform("sum")
+        watched = time.sum().reindex(index)
+        observed = (1 - loss["lost"] / watched).clip(lower=0.0)
+        usual = 1 - loss["lost"].groupby(group).transform("sum") / watched.groupby(group).transform(
+            "sum"
+        )
         # A unit with no readiness, such as one that failed, is judged on what was observed.
-        below = np.fmax(table["readiness"], own_up / time.sum()) < usual.reindex(index)
-        attention = flagged & below & (tests["harmful"] != "")
-        finding = tests["harmful"].where(attention, tests["clearest"]).where(flagged, "")
+        harmed = (
+            flagged & (np.fmax(table["readiness"], observed) < usual) & (tests["harmful"] != "")
+        )
+        finding = tests["clearest"].where(flagged, "").mask(loss["far"], "far more time down")
         table = table.assign(
-            observed_readiness=own_up / time.sum(),
+            observed_readiness=observed,
             visits=time.size(),
             status=[f"failed: {failed[unit]}" if unit in failed else "ok" for unit in self],
             rank=table["readiness"].rank(method="min").astype("Int64"),
             method="shrunk" if settings.shrink else "separate",
             flagged=flagged,
-            attention=attention,
+            attention=harmed | loss["far"],
             pvalue=tests["pvalue"],
             qvalue=qvalues,
-            finding=finding.astype(str),
+            finding=finding.mask(harmed, tests["harmful"]).astype(str),
             most_lost=self._most_lost().reindex(index, fill_value=""),
             note=[records[unit].note if unit in records else "" for unit in self],
+            time_down=loss["lost"],
+            excess_down=loss["lost"] - loss["expected"],
             group=group,
         )
         return self._tidy(table)
@@ -202,7 +210,7 @@ class Fleet:
         """One row for each component of each unit's law in each state, with its parameters.
 
         `method` is "shrunk", "separate", or "fleet" where the unit had nothing to fit, and
-        `fleet_weight` the fleet's share in the fit. The other columns are as in `Study.components`.
+        `fleet_weight` the fleet's weight in the mean. The other columns are as in `Study.components`.
         """
         rows, groups = [], self._outcome.members.groups
         for unit, record in self._outcome.records.items():
@@ -254,45 +262,17 @@ class Fleet:
         table["qvalue"] = adjusted(table["pvalue"].to_numpy(float))
         return table[table["qvalue"] <= self.fdr]
 
-    def _findings(self) -> Iterator[str]:
-        units, pooling = self.units, self.pooling
-        if self.failed:
-            yield f"{counted(len(self.failed), 'unit')} failed ({listed(self.failed, 3)})."
-        if not pooling["poolable"].all():
-            states = listed(pooling.loc[~pooling["poolable"], "state"].unique(), 8)
-            yield (
-                f"The units cannot be pooled: they differ in {states} "
-                f"({p_text(pooling['corrected_pvalue'].min())})."
-            )
-        elif len(pooling):
-            yield "The test of pooling finds no difference among the units."
-        if len(self.shifted):
-            yield (
-                f"The laws of {counted(len(self.shifted), 'unit')} have shifted since earlier runs "
-                f"({listed(self.shifted.index, 5)})."
-            )
-        if noted := units.index[units["note"] != ""].tolist():
-            yield (
-                f"Readiness is missing, or leaves out a state, for {counted(len(noted), 'unit')}; "
-                f"the column 'note' says why ({listed(noted, 3)})."
-            )
-        observed = units["observed_readiness"]
-        lost = (1 - units["readiness"]) / np.maximum(1 - observed, 1e-12)
-        beyond = observed[(lost < 0.5) & (observed < units["low"] - 0.05)]
-        if far := beyond.sort_values(kind="stable").index.tolist():
-            yield (
-                f"{counted(len(far), 'unit')} lost far more time than the model expects in the "
-                "long run, as after one very long outage; see 'observed_readiness' "
-                f"({listed(far, 3)})."
-            )
-
     @cached_property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         """What the run kept and renewed, and what a reader should know. See also `study.notes`."""
-        return [*self._outcome.notes, *self._findings()]
+        found = fleet_findings(self.log, self.units, self.pooling, self.shifted)
+        return [*self._outcome.notes, *found]
 
     def write(self, directory: str | os.PathLike[str], *, format: str = "csv") -> list[Path]:
-        """Write `units`, `fits`, `pooling`, `shifted` and any `groups` as "csv" or "parquet"."""
+        """Write `units`, `fits`, `pooling`, `shifted` and any `groups` as "csv" or "parquet".
+
+        The folder is made if need be. Gives the paths of the files.
+        """
         if format not in ("csv", "parquet"):
             raise InputError(f"format is {format!r}; use 'csv' or 'parquet'")
         Path(directory).mkdir(parents=True, exist_ok=True)

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,19 +13,25 @@ from sojourn.errors import InputError
 from sojourn.fitting import Sample
 from sojourn.fleet.chunks import Job, fit_chunk
 from sojourn.fleet.members import WHOLE, Members
-from sojourn.fleet.reference import Reference, StateReference, fit_reference
+from sojourn.fleet.records import Record
+from sojourn.fleet.reference import METHOD, Reference, StateReference, StateVisits, fit_reference
 from sojourn.fleet.result import Fleet, Outcome
 from sojourn.fleet.settings import Settings, digest
 from sojourn.fleet.store import Store
 from sojourn.fleet.workers import Failure, Task, run_tasks
+from sojourn.keywords import NOT_FOR_STATES, takes_fit_options
 from sojourn.laws.base import Seed
 from sojourn.logs import Log, read_log
-from sojourn.notes import counted, listed, option, quoted
+from sojourn.notes import Note, counted, listed, option, quoted
 from sojourn.study.analysis import Progress, options_for
+from sojourn.study.means import record_means
+from sojourn.study.opening import opening_of, opening_outages
+from sojourn.study.parallel import check_jobs
 from sojourn.study.study import known_states
 
-# Enough to hide the cost of a call to the fitter, and little to lose or to wait for at the end.
-_CHUNK_UNITS, _CHUNK_VISITS = 16, 20_000
+# A larger chunk spreads the cost of each step of the fitter over more units. A smaller one is less
+# to lose in a crash, and to wait for at the end. So a group is cut into about _CHUNKS of them.
+_CHUNKS, _FEWEST_UNITS, _MOST_UNITS, _MOST_VISITS = 8, 16, 128, 50_000
 
 
 def _share(name: str, value: Any) -> float:
@@ -66,8 +72,8 @@ def _reporter(progress: bool | Progress) -> Iterator[Progress]:
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
-def _fit_states(items: list[tuple], settings: Settings) -> list[StateReference]:
-    return [fit_reference(state, visits, states, settings) for state, visits, states in items]
+def _fit_states(items: list[StateVisits], settings: Settings) -> list[StateReference]:
+    return [fit_reference(item, settings) for item in items]
 
 
 def _title(group: str) -> str:
@@ -75,22 +81,20 @@ def _title(group: str) -> str:
 
 
 def _stale_groups(
-    members: Members, store: Store, settings: Settings, drift: float, forced: bool, notes: list[str]
-) -> list[str]:
-    """The groups whose fit is missing or no longer holds. Says why, and what was kept."""
-    stale = []
+    members: Members, store: Store, settings: Settings, drift: float, forced: bool
+) -> dict[str, str]:
+    """The groups whose fit is missing or no longer holds, and for the latter the reason."""
+    stale = {}
     for group, log in members.logs.items():
         key, kept = store.fleets.get(group, ("", None))
         if kept is None:
-            stale.append(group)
-            continue
-        if forced or key != settings.of_laws:
-            reason = "a new one was asked for" if forced else "the options have changed"
-        else:
-            reason = next(kept.drift(log, drift), "")
-        if reason:
-            stale.append(group)
-            notes.append(f"{_title(group)} was renewed: {reason}.")
+            stale[group] = ""
+        elif kept.method != METHOD:
+            stale[group] = "the stored fits were made by the method of another version of Sojourn"
+        elif forced or key != settings.of_laws:
+            stale[group] = "a new one was asked for" if forced else "the options have changed"
+        elif reason := next(kept.drift(log, drift), ""):
+            stale[group] = reason
     return stale
 
 
@@ -100,11 +104,15 @@ def _fit_groups(
     """Fit each state of these groups, and commit a group as soon as it is whole."""
     tasks, states = [], {group: members.logs[group].states for group in groups}
     for group in groups:
-        visits = members.logs[group].visits[members.plain.columns.drop("start")]
+        log = members.logs[group]
+        visits, records = log.visits[members.plain.columns], record_means(log, opening_of(log))
+        opens, between = opening_outages(log)
         for state in states[group]:
-            item = state, visits[visits["state"] == state], states[group]
+            unseen = visits["unit"][opens & (state == between)].tolist()
+            own = visits[visits["state"] == state].drop(columns="start")
+            item = StateVisits(state, own, states[group], records.get(state), unseen)
             tasks.append(Task(_fit_states, [(group, state)], [item], (settings,)))
-    tasks.sort(key=lambda task: -len(task.items[0][1]))
+    tasks.sort(key=lambda task: -len(task.items[0].visits))
     parts: dict[str, dict[str, StateReference]] = {group: {} for group in groups}
     with closing(run_tasks(tasks, n_jobs)) as finished:
         for results in finished:
@@ -120,11 +128,11 @@ def _fit_groups(
 def _chunks(units: list[str], members: Members) -> Iterator[list[str]]:
     """Runs of units in order of name. They do not depend on the number of workers."""
     chunk: list[str] = []
-    visits = 0
+    visits, size = 0, min(max(-(-len(units) // _CHUNKS), _FEWEST_UNITS), _MOST_UNITS)
     for unit in units:
         chunk.append(unit)
         visits += members.rows[unit].stop - members.rows[unit].start
-        if len(chunk) == _CHUNK_UNITS or visits >= _CHUNK_VISITS:
+        if len(chunk) == size or visits >= _MOST_VISITS:
             yield chunk
             chunk, visits = [], 0
     if chunk:
@@ -138,15 +146,19 @@ def _fit_units(
     keys, common = {}, settings.of_units
     stale: dict[str, list[str]] = {group: [] for group in members.compared}
     for unit, group in members.groups.items():
-        keys[unit] = digest(common, store.fleets[group][1].key, members.digests[unit])
+        own = members.digests[unit], members.before.get(unit)
+        keys[unit] = digest(common, store.fleets[group][1].key, *own)
         key, record = store.units.get(unit, ("", None))
         if record is None or key != keys[unit] or members.outgrown(unit, record, settings.ready):
             stale[group].append(unit)
 
     def job(unit: str) -> Job:
         _, old = store.units.get(unit, ("", None))
-        baseline = old.baseline if old and old.time_unit == members.log.time_unit else {}
-        return Job(unit, members.plain.iloc[members.rows[unit]], baseline)
+        states = store.fleets[members.groups[unit]][1].states
+        history = members.history.subset(members.rows[unit], states, members.before.get(unit))
+        if old and old.time_unit == members.log.time_unit:
+            return Job(unit, history, old.baseline, old.shift)
+        return Job(unit, history, {}, None)
 
     tasks = [
         Task(fit_chunk, chunk, list(map(job, chunk)), (store.fleets[group][1].light, settings))
@@ -167,6 +179,31 @@ def _fit_units(
     return sorted(fitted), failed
 
 
+def _run_notes(
+    members: Members, store: Store, renewed: dict[str, str], records: dict[str, Record]
+) -> Iterator[Note]:
+    """What was kept from the store, and what was renewed."""
+    for group, reason in renewed.items():
+        if reason:
+            yield Note(f"{_title(group)} was renewed: {reason}.", "renewed")
+    if WHOLE not in renewed:
+        text = f"The stored fleet-level fit was kept; {option('refit_fleet', True)} renews it."
+        yield Note(text, "kept")
+    if grown := [unit for unit, record in records.items() if members.growth(unit, record)]:
+        text = (
+            f"{counted(len(grown), 'unit')} not refitted, where the only change is a small one in "
+            "the length of the visit still running."
+        )
+        yield Note(text, "not_refitted", len(grown))
+    if gone := sorted(store.units.keys() - members.rows.keys()):
+        text = (
+            f"{counted(len(gone), 'unit')} in the store but not in the log, left out of the "
+            f"results ({listed(gone, 3)})."
+        )
+        yield Note(text, "not_in_log", len(gone))
+
+
+@takes_fit_options(without=NOT_FOR_STATES)
 def fit_fleet(
     log: Any,
     *,
@@ -205,21 +242,28 @@ def fit_fleet(
     store
         An SQLite file, made if need be. With it, only the units that have changed are fitted.
     refit_fleet, drift
-        The stored fleet-level fit is kept unless `refit_fleet` is set, or a state's survival curve
-        or transition row has moved by more than `drift` + 1/√n, with n its whole visits.
+        The stored fleet-level fit is kept unless `refit_fleet` is set, or a state's survival
+        curve, transition row or mean has moved by more than `drift` + 1/√n, for n whole visits.
     n_jobs
         The number of workers, as in joblib; `joblib.parallel_config` applies.
     scheduler
         The address of a Dask scheduler, or a `distributed.Client`, to run the work on.
     progress
         Whether to draw a bar in a terminal or notebook, or a function progress(done, total).
-    resolution, **options
-        As in `sojourn.analyze`.
+    **options
+        They apply to every state, with times in the log's unit, as in `sojourn.analyze`.
     rng
         The seed of the intervals. A unit's draws depend only on it and on the unit's name.
+
+    Examples
+    --------
+    >>> import sojourn
+    >>> log = sojourn.examples.depot_log()  # simulated
+    >>> fleet = sojourn.fit_fleet(log, ready="running", family="lognormal", components=1)
+    >>> fleet.units.columns[:4].tolist()
+    ['readiness', 'low', 'high', 'observed_readiness']
     """
-    if n_jobs is not None and not (isinstance(n_jobs, Integral) and n_jobs):
-        raise InputError(f"n_jobs is {n_jobs!r}; give a number of workers, or -1 for every core")
+    check_jobs(n_jobs)
     if not (isinstance(drift, Real) and drift >= 0):
         raise InputError(f"drift is {drift!r}; give a distance between curves, such as 0.05")
     if not isinstance(shrink, bool | np.bool_):
@@ -239,27 +283,13 @@ def fit_fleet(
     seed = int(np.random.default_rng(rng).integers(2**63))
     settings = Settings(options_for(log, options), step, tuple(up), bool(shrink), level, seed)
     members = Members.of(log, group)
-    notes = list(members.notes)
 
     with _backend(scheduler), closing(Store(store)) as kept, _reporter(progress) as report:
-        renewed = _stale_groups(members, kept, settings, float(drift), refit_fleet, notes)
-        _fit_groups(renewed, members, kept, settings, n_jobs)
+        renewed = _stale_groups(members, kept, settings, float(drift), refit_fleet)
+        _fit_groups(list(renewed), members, kept, settings, n_jobs)
         fitted, failed = _fit_units(members, kept, settings, n_jobs, report)
 
     records = {unit: kept.units[unit][1] for unit in members.rows if unit not in failed}
-    if WHOLE not in renewed:
-        notes.append(
-            f"The stored fleet-level fit was kept; {option('refit_fleet', True)} renews it."
-        )
-    if grown := [unit for unit, record in records.items() if members.growth(unit, record)]:
-        notes.append(
-            f"{counted(len(grown), 'unit')} not refitted, where the only change is a small one in "
-            "the length of the visit still running."
-        )
-    if gone := sorted(kept.units.keys() - members.rows.keys()):
-        notes.append(
-            f"{counted(len(gone), 'unit')} in the store but not in the log, left out of the "
-            f"results ({listed(gone, 3)})."
-        )
+    notes = [*members.notes, *_run_notes(members, kept, renewed, records)]
     references = {name: kept.fleets[name][1] for name in members.logs}
     return Fleet(Outcome(members, settings, fdr, references, records, fitted, failed, notes))

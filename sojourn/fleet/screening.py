@@ -1,7 +1,8 @@
 """Which units differ from their fleet, and whether the fleet can be pooled. No law is fitted.
 
 Each unit gets two tests a state: of its durations, by ranks, and of where its visits led. Both
-p-values are exact tail sums, since a fleet of a thousand units is judged at p near 0.00005.
+p-values are exact tail sums, since a fleet of a thousand units is judged at p near 0.00005. Where
+successive visits resemble each other, a unit counts as having fewer of them.
 """
 
 from collections.abc import Collection, Iterator
@@ -11,16 +12,17 @@ import numpy as np
 import pandas as pd
 from scipy import fft, special
 
-from sojourn.fleet.reference import move_counts
+from sojourn.fleet.bursts import design_effects
+from sojourn.fleet.scores import grades_of
 from sojourn.laws.family import Array
 from sojourn.study.lifetimes import Lifetimes, time_by_state
 
-# Scores are rounded to so many grades to the unit, which makes their sums exact to compute.
-_GRADES, _MOST_LOG_RANK = 12, 6.0
 # Tail sums by Fourier transform are good down to about here.
 _LEAST_P = 1e-13
 # At most this share of the units is set aside to see what the rest of the fleet is like.
 _SET_ASIDE = 0.25
+# P-values within this factor differ only by rounding.
+_TIE = 1 + 1e-9
 
 
 def adjusted(pvalues: Array) -> Array:
@@ -39,24 +41,9 @@ def _simes(pvalues: Array) -> Array:
     return np.fmin.reduce(np.sort(pvalues) * made / np.arange(1, pvalues.shape[1] + 1), axis=1)
 
 
-def _grades(lives: Lifetimes, core: np.ndarray) -> list[np.ndarray]:
-    """Two scores of each visit against the core's, as whole numbers that rise with its length.
-
-    Peto and Peto's Wilcoxon score, S(entry) − S(t−) − S(t), best sees a shift of all the visits.
-    The log-rank score, Λ(t) − Λ(entry) − 1, best sees a longer tail. A censored visit's scores
-    lack the S(t−) and the 1.
-    """
-    times, censored, entry = lives
-    ends, ending = np.unique(times[core & ~censored], return_counts=True)
-    at_risk = np.searchsorted(np.sort(entry[core]), ends, side="right")
-    at_risk -= np.searchsorted(np.sort(times[core]), ends)
-    curve = np.append(1.0, np.cumprod(1 - ending / at_risk))
-    hazard = np.append(0.0, np.cumsum(ending / at_risk))
-    first = np.searchsorted(ends, entry)
-    before, after = (np.searchsorted(ends, times, side=side) for side in ("left", "right"))
-    wilcoxon = curve[first] - curve[after] - curve[before] * ~censored
-    log_rank = np.minimum(hazard[after] - hazard[first] - ~censored, _MOST_LOG_RANK)
-    return [np.rint((scores + 1) * _GRADES).astype(int) for scores in (wilcoxon, log_rank)]
+def _two_sided(low: Array, high: Array) -> Array:
+    """A p-value from the two tails, negative where the low one is the smaller."""
+    return np.where(low < high, -1, 1) * (2 * np.fmin(low, high)).clip(_LEAST_P, 1)
 
 
 def _tails(chances: Array, sizes: np.ndarray, sums: np.ndarray) -> Array:
@@ -67,16 +54,17 @@ def _tails(chances: Array, sizes: np.ndarray, sums: np.ndarray) -> Array:
         mass = fft.irfft(fft.rfft(chances, length) ** size, length)
         chosen = sizes == size
         low, high = np.cumsum(mass)[sums[chosen]], np.cumsum(mass[::-1])[::-1][sums[chosen]]
-        result[chosen] = np.where(low < high, -1, 1) * (2 * np.fmin(low, high)).clip(_LEAST_P, 1)
+        result[chosen] = _two_sided(low, high)
     return result
 
 
-def _binomial_tails(counts: Array, row: Array) -> Array:
+def _binomial_tails(counts: Array, row: Array, effects: Array) -> Array:
     """The same for each count of moves, (units, ways), at the chances `row`."""
-    sizes = counts.sum(axis=1, keepdims=True).astype(int)
-    low, high = special.bdtr(counts, sizes, row), special.bdtrc(counts - 1, sizes, row)
-    signed = np.where(low < high, -1, 1) * (2 * np.fmin(low, high)).clip(_LEAST_P, 1)
-    return np.where(sizes > 0, signed, np.nan)
+    sizes = counts.sum(axis=1, keepdims=True)
+    these, others = counts / effects, (sizes - counts) / effects
+    low = np.where(others > 0, special.betainc(others, these + 1, 1 - row), 1.0)
+    high = np.where(these > 0, special.betainc(these, others + 1, row), 1.0)
+    return np.where(sizes > 0, _two_sided(low, high), np.nan)
 
 
 class _State(NamedTuple):
@@ -86,6 +74,35 @@ class _State(NamedTuple):
     #: The states that it led to, and each unit's count of moves to them.
     ways: np.ndarray
     counts: Array
+    #: The design effects of the two scores, (2, units), and of the moves, (units, ways).
+    score_effects: Array
+    move_effects: Array
+
+    @classmethod
+    def of(cls, name: str, visits: pd.DataFrame, owners: np.ndarray, units: int) -> "_State":
+        lives, (to, ways) = Lifetimes.of(visits), pd.factorize(visits["next_state"], sort=True)
+        taken, movers = to[to >= 0] == np.arange(len(ways))[:, None], owners[to >= 0]
+        counts = np.reshape([np.bincount(movers, way, units) for way in taken], (-1, units)).T
+        grades = grades_of(lives, np.ones(len(owners), bool))
+        effects = design_effects(grades, owners, units), design_effects(taken, movers, units).T
+        return cls(name, lives, owners, np.asarray(ways, object), counts, *effects)
+
+
+def _duration_tails(state: _State, core: np.ndarray) -> Array:
+    owners = state.owners
+    inside = core[owners] if core[owners].any() else np.ones(len(owners), bool)
+    sizes, tests = np.bincount(owners, minlength=len(core)), []
+    for grades, effect in zip(grades_of(state.lives, inside), state.score_effects, strict=True):
+        if np.ptp(grades):
+            chances = np.bincount(grades[inside], minlength=grades.max() + 1) / inside.sum()
+            effective = np.maximum(np.rint(sizes / effect), sizes > 0).astype(int)
+            sums = np.bincount(owners, grades, len(core)) * effective / np.maximum(sizes, 1)
+            tests.append(_tails(chances, effective, np.rint(sums).astype(int)))
+    if not tests:
+        return np.full(len(core), np.nan)
+    both = np.column_stack(tests)
+    stronger = both[np.arange(len(core)), np.abs(both).argmin(axis=1)]
+    return np.sign(stronger) * _simes(np.abs(both))
 
 
 def _signed(state: _State, core: np.ndarray) -> tuple[Array, Array]:
@@ -93,24 +110,16 @@ def _signed(state: _State, core: np.ndarray) -> tuple[Array, Array]:
 
     They are negative where the unit lies below the core, and NaN where there is nothing to test.
     """
-    _, lives, owners, ways, counts = state
-    durations, moves = np.full(len(core), np.nan), np.full(counts.shape, np.nan)
-    if not np.ptp(owners):
-        return durations, moves
-    inside = core[owners] if core[owners].any() else np.ones(len(owners), bool)
-    sizes, tests = np.bincount(owners, minlength=len(core)), []
-    for grades in filter(np.ptp, _grades(lives, inside)):
-        chances = np.bincount(grades[inside], minlength=grades.max() + 1) / inside.sum()
-        tests.append(_tails(chances, sizes, np.bincount(owners, grades, len(core)).astype(int)))
-    if tests:
-        both = np.column_stack(tests)
-        stronger = both[np.arange(len(core)), np.abs(both).argmin(axis=1)]
-        durations = np.sign(stronger) * _simes(np.abs(both))
-    if len(ways) > 1:
+    counts, ways = state.counts, len(state.ways)
+    moves = np.full(counts.shape, np.nan)
+    if not np.ptp(state.owners):
+        return np.full(len(core), np.nan), moves
+    if ways > 1:
         total = counts[core].sum(axis=0) if counts[core].any() else counts.sum(axis=0)
+        moves = _binomial_tails(counts, total / total.sum(), state.move_effects)
         # Bonferroni over the ways out; with two, the two tests are one.
-        moves = _binomial_tails(counts, total / total.sum()) * (len(ways) if len(ways) > 2 else 1)
-    return durations, moves.clip(-1, 1)
+        moves *= ways if ways > 2 else 1
+    return _duration_tails(state, core), moves.clip(-1, 1)
 
 
 def _pvalues(signed: list[tuple[Array, Array]]) -> Array:
@@ -144,7 +153,7 @@ def _differences(
         worse = value < values @ totals / totals.sum()
         yield f"{name} leads to {to} more often", worse, np.where(p > 0, p, np.inf)
         # Fewer moves to one state are more to the others, which is the plainer finding in a tie.
-        fewer = np.where(p < 0, -p * (1 + 1e-9), np.inf)
+        fewer = np.where(p < 0, -p * _TIE, np.inf)
         yield f"{name} leads to {to} less often", to in ready and not worse, fewer
 
 
@@ -158,7 +167,7 @@ def _pooled(pvalues: Array) -> float:
 
 
 def screen(
-    visits: pd.DataFrame, names: list[str], ready: Collection[str], fdr: float
+    visits: pd.DataFrame, ready: Collection[str], fdr: float
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A table by unit, and the tests of pooling by state.
 
@@ -166,13 +175,10 @@ def screen(
     readiness, which is empty unless it holds at the level `fdr` over all the unit's tests.
     """
     owners, units = pd.factorize(visits["unit"])
-    states = []
-    for name, rows in visits.groupby("state", observed=True).indices.items():
-        own = visits.iloc[rows]
-        counts = move_counts(own, names, owners[rows])
-        counts, used = np.pad(counts, ((0, len(units) - len(counts)), (0, 0))), counts.any(axis=0)
-        ways = np.array(names, dtype=object)[used]
-        states.append(_State(name, Lifetimes.of(own), owners[rows], ways, counts[:, used]))
+    states = [
+        _State.of(name, visits.iloc[rows], owners[rows], len(units))
+        for name, rows in visits.groupby("state", observed=True).indices.items()
+    ]
     core = np.ones(len(units), bool)
     signed = [_signed(state, core) for state in states]
     each = _pvalues(signed)

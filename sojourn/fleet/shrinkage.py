@@ -1,4 +1,8 @@
-"""A unit's law in one state, fitted to its visits together with pseudo-visits from the fleet."""
+"""The shape of a unit's law in a state, fitted to its visits and pseudo-visits from the fleet.
+
+The law is then moved to the mean that `sojourn.fleet.means` gave the unit. A visit whose start was
+not seen has had its say in that mean, and takes no part in the shape.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,97 +13,48 @@ import numpy as np
 from sojourn.errors import InputError
 from sojourn.fitting import Options, Sample, fit_samples
 from sojourn.fitting.refit import refit
-from sojourn.fleet.priors import LOG_SCALES, SCALE_CELLS, Belief, LawPrior
+from sojourn.fleet.lifetable import whole_visits
+from sojourn.fleet.priors import LawPrior, Posterior
 from sojourn.fleet.pseudo import log_form, rebuilt, reshaped, with_mean
+from sojourn.fleet.reference import usable
 from sojourn.laws import LogTimeMixture, Mixture
-from sojourn.laws.family import Array
 from sojourn.samples.terms import log_terms
 from sojourn.study.lifetimes import Lifetimes
 
 # A unit whose own visits outweigh the fleet's by this much, and are this many, may need another
 # form of law altogether, and gets a full search too.
 _OWN_SHARE, _OWN_VISITS = 0.9, 30
-_DRAWS_AT_ONCE = 500_000
-
-
-def _masses(lives: Lifetimes, weights: Array) -> Array:
-    """The Kaplan-Meier mass on each sorted visit, for each row of weights (draws, visits).
-
-    What outlasts the longest visit is placed on it.
-    """
-    at_risk = np.cumsum(weights[:, ::-1], axis=1)[:, ::-1]
-    for late in np.flatnonzero(lives.entry > 0):
-        at_risk[:, : min(np.searchsorted(lives.times, lives.entry[late]), late)] -= weights[
-            :, [late]
-        ]
-    hazard = weights * ~lives.censored / np.maximum(at_risk, np.maximum(weights, 1e-300))
-    hazard[:, -1] = 1.0
-    return -np.diff(np.cumprod(1 - hazard, axis=1), prepend=1.0, axis=1)
+# The optimiser's log-likelihood falls below this only where the law rules out a visit.
+_IMPOSSIBLE = -1e10
 
 
 @dataclass(frozen=True, eq=False)
 class Blend:
-    """A unit's visits to a state, and the fleet's law at the unit's scale and strength."""
+    """A unit's visits to a state and its `mean` there, with the fleet's law."""
 
     prior: LawPrior
     lives: Lifetimes
+    mean: float
 
     @cached_property
-    def belief(self) -> Belief:
+    def belief(self) -> Posterior:
         return self.prior.belief(self.lives)
 
-    @cached_property
-    def _rows(self) -> tuple[Lifetimes, Array, Array]:
-        """All visits in order; the share of κ on each (0 on the unit's own); which ones scale."""
-        prior, own = self.prior, self.lives
-        values, masses = prior.law.atoms()
-        scale = self.belief.scale if own.times.size else 1.0
-        times = np.concatenate([prior.times * scale, values, own.times])
-        shares = np.concatenate([prior.weights, masses, np.zeros(own.times.size)])
-        before = (times.size - own.times.size, 0)
-        censored, entry = np.pad(own.censored, before), np.pad(own.entry, before)
-        order = np.lexsort([censored, times])
-        lives = Lifetimes(times[order], censored[order], entry[order])
-        return lives, shares[order], np.where(order < prior.times.size, 1 / scale, 0.0)
-
-    @property
-    def _counts(self) -> Array:
-        shares = self._rows[1]
-        return np.where(shares > 0, shares * self.belief.strength, 1.0)
-
-    @cached_property
-    def mean(self) -> float:
-        """The posterior mean; with no censoring it is (Σ t + κ s m) / (n + κ)."""
-        lives = self._rows[0]
-        return float(_masses(lives, self._counts[None])[0] @ lives.times)
-
-    def draw_means(self, size: int, rng: np.random.Generator) -> Array:
-        """Draws of the mean from its posterior: of s and κ, and then of Dirichlet weights."""
-        lives, shares, unscale = self._rows
-        places, strengths = self.belief.draw(size, rng)
-        scales = np.exp(LOG_SCALES[places] + SCALE_CELLS[places] * rng.uniform(-0.5, 0.5, size))
-        means, step = [], max(_DRAWS_AT_ONCE // shares.size, 1)
-        for first in range(0, size, step):
-            some = slice(first, first + step)
-            weights = rng.standard_gamma(np.where(shares > 0, np.outer(strengths[some], shares), 1))
-            masses = _masses(lives, weights + 1e-12 * shares)
-            fixed, scaled = (
-                masses @ (lives.times * (unscale == 0)),
-                masses @ (lives.times * unscale),
-            )
-            means.append(fixed + scales[some] * scaled)
-        return np.concatenate(means)
-
     def sample(self, options: Options) -> Sample:
-        """The visits and pseudo-visits, recorded as the fleet's are."""
-        (times, censored, entry), shares, _ = self._rows
-        if step := self.prior.step:
-            times = np.where(shares > 0, np.rint(times / step) * step, times)
-        usable = ~(censored & (times == entry))
-        if options.axis_unit is not None:
-            usable &= times > options.axis_unit * (1 + 1e-9)
-        upper = np.where(censored, np.inf, times)
-        return Sample.gathered(times, upper, entry, self._counts * usable, step)
+        """The visits, and κ pseudo-visits at the unit's scale, recorded as the fleet's are."""
+        prior, own = self.prior, self.lives.subset(~self.lives.residual)
+        values, masses = prior.atoms
+        times = np.concatenate([prior.times * self.belief.scale, values])
+        if prior.step:
+            times = np.rint(times / prior.step) * prior.step
+        none = np.zeros(times.size, bool)
+        pseudo = Lifetimes(times, none, np.zeros(times.size), none)
+        lives = Lifetimes(*map(np.concatenate, zip(pseudo, own, strict=True)))
+        shares = np.concatenate([prior.weights, masses])
+        counts = np.concatenate([self.belief.strength * shares, np.ones(own.times.size)])
+        upper = np.where(lives.censored, np.inf, lives.times)
+        counts *= usable(lives, options)
+        return Sample.gathered(lives.times, upper, lives.entry, counts, prior.step)
 
     @cached_property
     def start(self) -> Mixture:
@@ -107,21 +62,26 @@ class Blend:
         law = self.prior.law
         if isinstance(law, LogTimeMixture):
             return law
-        locations, spreads = log_form(law)
+        locations, spreads = self.prior.form
         return reshaped(law, locations + np.log(self.belief.scale), spreads, law.weights)
 
-    def steadied(self, law: Mixture) -> Mixture:
+    def bounded(self, law: Mixture) -> Mixture:
         """The refitted law, with no component lighter or narrower than its pseudo-visits imply.
 
         A component that kept its own pseudo-visits could not fall below these bounds. In a mixture
         it can pass them to its neighbours, and then vanish or close in on a single visit.
         """
-        lent = self.belief.strength * self.start.weights
+        pseudo = self.belief.strength * self.start.weights
         total = self.belief.strength + self.belief.visits
-        weights = np.maximum(law.weights, lent / total)
+        weights = np.maximum(law.weights, pseudo / total)
         locations, spreads = log_form(law)
-        least = log_form(self.start)[1] * np.sqrt(lent / (weights * total + 1e-300))
+        least = self.prior.form[1] * np.sqrt(pseudo / (weights * total + 1e-300))
         return reshaped(law, locations, np.maximum(spreads, least), weights)
+
+    @property
+    def stands_alone(self) -> bool:
+        visits = self.belief.visits
+        return visits >= max(_OWN_VISITS, _OWN_SHARE * (visits + self.belief.strength))
 
 
 def _bic(law: Mixture | None, sample: Sample) -> float:
@@ -137,29 +97,34 @@ def _in_order(law: Mixture) -> Mixture:
     return rebuilt(law, law.weights[order], [law.components[k] for k in order])
 
 
+def _shapes(blends: Sequence[Blend], options: Options) -> list[tuple[Mixture, bool]]:
+    samples = [blend.sample(options) for blend in blends]
+    refitted = refit(samples, [blend.start for blend in blends], options)
+    laws = [
+        blend.bounded(found.law) if found.law and found.loglik > _IMPOSSIBLE else None
+        for blend, found in zip(blends, refitted, strict=True)
+    ]
+    converged = [found.converged for found in refitted]
+    alone = [i for i, blend in enumerate(blends) if laws[i] is None or blend.stands_alone]
+    for i, fit in zip(alone, fit_samples([samples[i] for i in alone], options), strict=True):
+        if isinstance(fit, InputError):
+            continue
+        if laws[i] is None or _bic(fit.law, samples[i]) < _bic(laws[i], samples[i]):
+            laws[i], converged[i] = fit.law, fit.converged
+    return [
+        (law or blend.start, done and law is not None)
+        for blend, law, done in zip(blends, laws, converged, strict=True)
+    ]
+
+
 def shrunk_laws(blends: Sequence[Blend], options: Options) -> list[tuple[Mixture, bool]]:
     """Each blend's law, and whether its fit converged. All are fitted as one batch."""
     # A kernel estimate of pseudo-visits would mean nothing, so this step is always by likelihood.
     options = replace(options, method="em", criterion=None)
-    samples = [blend.sample(options) for blend in blends]
-    climbed = refit(samples, [blend.start for blend in blends], options)
-    laws = [
-        blend.steadied(found.law) if found.law and found.loglik > -1e10 else None
-        for blend, found in zip(blends, climbed, strict=True)
-    ]
-    converged = [found.converged for found in climbed]
-    apart = [
-        place
-        for place, belief in enumerate(blend.belief for blend in blends)
-        if laws[place] is None
-        or belief.visits >= max(_OWN_VISITS, _OWN_SHARE * (belief.visits + belief.strength))
-    ]
-    for place, fit in zip(apart, fit_samples([samples[i] for i in apart], options), strict=True):
-        if isinstance(fit, InputError):
-            continue
-        if laws[place] is None or _bic(fit.law, samples[place]) < _bic(laws[place], samples[place]):
-            laws[place], converged[place] = fit.law, fit.converged
-    return [
-        (_in_order(with_mean(law or blend.start, blend.mean)), done and law is not None)
-        for blend, law, done in zip(blends, laws, converged, strict=True)
-    ]
+    shown = [blend for blend in blends if whole_visits(blend.lives).any()]
+    shapes = dict(zip(shown, _shapes(shown, options), strict=True))
+    laws = []
+    for blend in blends:
+        law, converged = shapes.get(blend) or (blend.start, True)
+        laws.append((_in_order(with_mean(law, blend.mean)), converged))
+    return laws

@@ -1,13 +1,13 @@
 """Tables written as CSV that a spreadsheet cannot mistake for formulas, or as Parquet."""
 
 import os
-import secrets
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from sojourn.errors import InputError
+from sojourn.files import replacing
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
@@ -39,17 +39,10 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> Path:
     if kind not in (".csv", ".parquet"):
         raise InputError(f"cannot write a table to {target}: the name must end in .csv or .parquet")
     flat = frame.reset_index(drop=not any(name is not None for name in frame.index.names))
-    draft = target.with_name(f".sojourn-{secrets.token_hex(6)}.tmp")
-    try:
-        with draft.open("xb") as file:
-            if kind == ".csv":
-                # With this line ending, a cell that holds either of its characters is quoted.
-                _spreadsheet_safe(flat).to_csv(file, index=False, lineterminator="\r\n")
-            else:
-                flat.to_parquet(file, index=False)
-        os.replace(draft, target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from error
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path) as draft:
+        if kind == ".csv":
+            # With this line ending, a cell that holds either of its characters is quoted.
+            _spreadsheet_safe(flat).to_csv(draft, index=False, lineterminator="\r\n")
+        else:
+            flat.to_parquet(draft, index=False)
     return target

@@ -44,7 +44,7 @@ def test_identical_units_are_rarely_flagged_or_found_unpoolable(simulate):
     log = sojourn.read_log(simulate(runs * size, 2000, seed=7))
     flags = splits = 0
     for _, visits in log.visits.groupby(pd.factorize(log.visits["unit"])[0] // size):
-        by_unit, pooling = screen(visits, log.states, ["up"], 0.05)
+        by_unit, pooling = screen(visits, ["up"], 0.05)
         flags += stats.false_discovery_control(by_unit["pvalue"]).min() <= 0.05
         splits += pooling["pvalue"].min() * len(pooling) <= 0.05
     assert max(flags, splits) <= stats.binom.ppf(0.95, runs, 0.05)

@@ -120,7 +120,7 @@ def test_a_mean_is_reached_by_moving_the_long_component():
 
 def test_evidence_without_censoring_is_dirichlet_multinomial():
     times = np.array([0.5, 0.7, 1.5, 2.5, 2.6, 9.0])
-    table = life_table(Lifetimes(times, times < 0, times * 0), np.array([1.0, 2.0, 3.0]))
+    table = life_table(Lifetimes(times, times < 0, times * 0, times < 0), np.array([1.0, 2.0, 3.0]))
     found = log_evidence(table, np.array([[0.6, 0.3, 0.1]]), np.array([2.0, 50.0]))
     counts, chances = [2, 1, 2, 1], np.array([0.4, 0.3, 0.2, 0.1])
     orders = 720 / (2 * 2)

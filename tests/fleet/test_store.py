@@ -246,7 +246,7 @@ DAMAGE = {
     ),
     "a table dropped": (lambda path: execute(path, "DROP TABLE units"), "damaged"),
     "foreign": (lambda path: execute(path, "PRAGMA application_id = 7"), "another program's"),
-    "newer": (lambda path: execute(path, "PRAGMA user_version = 2"), "version 2, from a newer"),
+    "newer": (lambda path: execute(path, "PRAGMA user_version = 3"), "version 3, from a newer"),
 }
 
 

@@ -46,7 +46,7 @@ def test_a_unit_does_not_depend_on_its_neighbours_in_a_chunk(
     log = replace(log, visits=log.visits[log.visits["unit"].isin(log.units[:5])])
     options = {"ready": "ON", "shrink": shrink, "components": range(1, 4)}
     together = sojourn.fit_fleet(log, **options)
-    monkeypatch.setattr(run, "_CHUNK_UNITS", 1)
+    monkeypatch.setattr(run, "_MOST_UNITS", 1)
     assert_same(sojourn.fit_fleet(log, **options), together)
 
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from sojourn.fitting.estimator import MixtureEstimator
     from sojourn.fleet import Fleet, fit_fleet
     from sojourn.forecast import Backtest, Forecast, backtest, forecast
-    from sojourn.laws import Family, LogTimeMixture, Mixture, law, register_family
+    from sojourn.laws import Family, LogTimeMixture, Mixture, law, register_family, replacement_age
     from sojourn.logs import Log, read_log
     from sojourn.report import plots
     from sojourn.study import Study, analyze, load, markov_test
@@ -52,10 +52,11 @@ __all__ = [
     "plots",
     "read_log",
     "register_family",
+    "replacement_age",
 ]
 
 _NAMES = {
-    "laws": ("Family", "LogTimeMixture", "Mixture", "law", "register_family"),
+    "laws": ("Family", "LogTimeMixture", "Mixture", "law", "register_family", "replacement_age"),
     "fitting": ("Fit", "fit", "fit_many", "kde"),
     "fitting.estimator": ("MixtureEstimator",),
     "logs": ("Log", "read_log"),

@@ -17,6 +17,7 @@ from rich.console import Console
 from rich.progress import Progress
 from rich.table import Table
 
+from sojourn.display import Part
 from sojourn.notes import Note, counted, ranked_warnings
 
 DetailsFlag = Annotated[
@@ -79,6 +80,11 @@ def heading(text: str) -> None:
     say(text, bold=True)
 
 
+def _remark(text: str) -> None:
+    """Print to standard error: wrapped between words on a screen, and else as one line."""
+    _console(stderr=True).print(printable(text), soft_wrap=not sys.stderr.isatty())
+
+
 def print_warnings(notes: Iterable[str], *, details: bool = False) -> None:
     """Print to standard error the warnings that could move the answer most, and count the rest.
 
@@ -86,22 +92,24 @@ def print_warnings(notes: Iterable[str], *, details: bool = False) -> None:
     """
     every = list(dict.fromkeys(map(Note.of, notes)))
     warnings = ranked_warnings(every)
+    if every and sys.stderr.isatty():
+        _remark("")
     shown = warnings if details else warnings[:_MOST_WARNINGS]
     for note in shown:
-        _console(stderr=True).print(f"warning: {printable(note)}", soft_wrap=True)
+        _remark(f"warning: {note}")
     others = [note for note in every if note.level != "warning"]
     left = {"more warning": len(warnings) - len(shown), "note": len(others)}
     if details:
         print_notes(others)
     elif any(left.values()):
         counts = " and ".join(counted(n, noun) for noun, n in left.items() if n)
-        _console(stderr=True).print(f"--details shows {counts}.", soft_wrap=True)
+        _remark(f"--details shows {counts}.")
 
 
 def print_notes(notes: Iterable[object]) -> None:
     """Print notes to standard error, one a line."""
     for note in notes:
-        _console(stderr=True).print(f"note: {printable(note)}", soft_wrap=True)
+        _remark(f"note: {note}")
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, left: int = 1) -> None:
@@ -114,6 +122,19 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, left: i
     for row in rows:
         table.add_row(*map(printable, row))
     _console().print(table)
+
+
+def print_parts(parts: Iterable[Part]) -> None:
+    """Print each part under its title. A sentence that begins with "- " is an item of a list."""
+    for part in parts:
+        if part.title:
+            say()
+            paragraph(part.title, bold=True)
+        if part.rows:
+            print_table(part.header, part.rows, left=part.left)
+        for sentence in part.sentences:
+            item = sentence.startswith("- ")
+            paragraph(sentence[2 * item :], lead="- " * item)
 
 
 def _strict(value: Any) -> Any:

@@ -5,16 +5,18 @@ from typing import Any
 
 import pandas as pd
 
-from sojourn.cli.output import heading, paragraph, print_table, say
+from sojourn.cli.output import paragraph, print_parts
+from sojourn.display import Part
 from sojourn.inference.significance import p_text
-from sojourn.notes import counted, quoted
+from sojourn.notes import counted, ranked_warnings
 from sojourn.study import Study
-from sojourn.study.display import percent, readiness_line, size_line, state_rows
+from sojourn.study.answer import answer_lines, every_note, extent, time_part
+from sojourn.study.display import percent, record_leads, state_rows
 from sojourn.study.findings import dependence_verdict, exponential_verdict
 from sojourn.units import readable
 
 _LEVEL = 0.95
-_MOST_EXPLANATIONS = 10
+_MOST_STATES, _MOST_EXPLANATIONS = 5, 10
 
 
 @dataclass(frozen=True)
@@ -45,18 +47,6 @@ class Results:
             study.readiness_interval(_LEVEL) if answered else None,
         )
 
-    @property
-    def doubt(self) -> str | None:
-        """The warning that belongs beside the readiness, if any."""
-        return self.study.disagreement
-
-    @property
-    def other_notes(self) -> list[str]:
-        """The study's notes, less those that `print_results` says."""
-        said = {self.study.markov.verdict, dependence_verdict(self.dependence)}
-        said.add(self.doubt or "")
-        return [note for note in self.study.notes if note not in said]
-
 
 def records(table: pd.DataFrame | None) -> list[dict[str, Any]] | None:
     """A table as a list of rows, with None for what is missing."""
@@ -73,6 +63,8 @@ def as_object(results: Results) -> dict[str, Any]:
         "readiness": study.readiness if results.interval else None,
         "readiness_interval": results.interval,
         "observed_readiness": study.observed_readiness if study.ready else None,
+        "measures": study.measures(_LEVEL).to_dict("index") if study.ready else None,
+        "leading": "observed" if record_leads(study) else "model",
         "ready": study.ready,
         "time_unit": study.log.time_unit,
         "by": study.by,
@@ -93,6 +85,7 @@ def as_object(results: Results) -> dict[str, Any]:
         "exponential": records(results.exponential),
         "explanations": records(results.explanations),
         "notes": [*study.log.notes, *study.notes],
+        "warnings": [note.to_dict() for note in ranked_warnings(every_note(study))],
     }
 
 
@@ -101,11 +94,9 @@ def _place(row: Any) -> str:
     return row.state if pd.isna(to) else f"{row.state} > {to}"
 
 
-def _print_states(results: Results) -> None:
+def _laws(results: Results) -> Part:
     study = results.study
     rows = state_rows(results.summary, study.log.time_unit)
-    heading("States")
-    print_table(list(rows.columns), rows.to_numpy().tolist(), left=2)
     legend = (
         f"{'*: ready; ' * bool(study.ready)}mean: fitted; observed: mean of the visits; "
         f"KS: distance of the law from the visits; time: share in the long run."
@@ -114,13 +105,11 @@ def _print_states(results: Results) -> None:
         legend += (
             " The mean is from the transitions' laws, but law and KS are of one for all the visits."
         )
-    paragraph(legend)
+    return Part("The laws", list(rows.columns), rows.to_numpy().tolist(), 2, [legend])
 
 
-def _print_components(results: Results) -> None:
-    study, unit = results.study, results.study.log.time_unit
-    if results.components.empty:
-        return
+def _components(results: Results) -> Part:
+    unit = results.study.log.time_unit
     header = ["state", "no.", "visits", "typical", "mean", "time"]
     rows = []
     for row in results.components.itertuples():
@@ -128,61 +117,48 @@ def _print_components(results: Results) -> None:
         place = _place(row) if row.component == 1 else ""
         share = f"{row.share:.1%}" if row.share >= 5e-4 else "<0.1%"
         rows.append([place, str(row.component), share, *times])
-        if results.interval:
-            rows[-1].append("" if row.state in study.ready else percent(row.removed))
-    heading("Components: the kinds of visit within each state")
-    print_table(header + ["readiness without"] * bool(results.interval), rows)
+    return Part("The components of the laws" * bool(rows), header, rows)
 
 
-def _print_explanations(table: pd.DataFrame) -> None:
-    heading("What goes with the components")
+def _explanations(table: pd.DataFrame) -> Part:
+    title = "What goes with the components"
     if table.empty:
-        return paragraph("No state has two components, so there is nothing to explain.")
+        return Part(title, sentences=["No state has two components, so none can be explained."])
     found = table[table["significant"]]
-    for row in found.head(_MOST_EXPLANATIONS).itertuples():
-        paragraph(
-            f"{_place(row)}, by {row.column} (explains {row.effect:.0%}, "
-            f"{p_text(row.corrected_pvalue)}): {row.finding}.",
-            lead="- ",
-        )
-    paragraph(
+    links = [
+        f"- {_place(row)}, by {row.column} (explains {row.effect:.0%}, "
+        f"{p_text(row.corrected_pvalue)}): {row.finding}."
+        for row in found.head(_MOST_EXPLANATIONS).itertuples()
+    ]
+    count = (
         f"{len(found)} of {counted(table['pvalue'].count(), 'test')} found a link, after "
         f"correcting for their number; {table['pvalue'].isna().sum()} more could not be made. "
         "--json lists them all."
     )
+    return Part(title, sentences=[*links, count])
 
 
-def _print_readiness(results: Results) -> None:
-    study = results.study
-    say()
-    paragraph(readiness_line(study), bold=True)
-    if not results.interval:
-        return
-    low, high = map(percent, results.interval)
-    paragraph(f"{_LEVEL:.0%} interval {low} to {high}, from resampling {study.resampled}.")
-    if results.doubt:
-        paragraph(results.doubt)
-    costs = results.components[results.components["gain"] > 0]
-    if not costs.empty:
-        top = next(costs.nlargest(1, "gain").itertuples())
-        typical, mean = (readable(time, study.log.time_unit) for time in (top.median, top.mean))
-        paragraph(
-            f"The costliest kind of visit is {quoted(_place(top))} no. {top.component}, typically "
-            f"{typical} and on average {mean}. Halving it would give "
-            f"{percent(top.halved)}, and removing it {percent(top.removed)}."
-        )
-
-
-def print_results(results: Results) -> None:
-    """The states, their components, the checks and, last of all, the answer."""
-    say(size_line(results.study))
-    _print_states(results)
-    _print_components(results)
-    if results.explanations is not None:
-        _print_explanations(results.explanations)
-    heading("Checks")
-    paragraph(results.study.markov.verdict, lead="- ")
-    paragraph(dependence_verdict(results.dependence), lead="- ")
+def _checks(results: Results) -> Part:
+    verdicts = [results.study.markov.verdict, dependence_verdict(results.dependence)]
     if results.exponential is not None:
-        paragraph(exponential_verdict(results.exponential), lead="- ")
-    _print_readiness(results)
+        verdicts.append(exponential_verdict(results.exponential))
+    return Part("Checks of the model", sentences=[f"- {verdict}" for verdict in verdicts])
+
+
+def print_results(results: Results, *, details: bool) -> None:
+    """The answer and what lies behind it; then the laws and checks, if they were asked for."""
+    study = results.study
+    for place, line in enumerate(answer_lines(study, _LEVEL)):
+        paragraph(line, bold=not place)
+    paragraph(extent(study))
+    parts = [time_part(study, len(study.states) if details else _MOST_STATES)]
+    tested = results.exponential is not None
+    if details or tested:
+        parts.append(_laws(results))
+    if details or results.explanations is not None:
+        parts.append(_components(results))
+    if results.explanations is not None:
+        parts.append(_explanations(results.explanations))
+    if details or tested:
+        parts.append(_checks(results))
+    print_parts(parts)

@@ -133,12 +133,28 @@ class _Table:
 
     def simulate(self, size: int, rng: np.random.Generator) -> np.ndarray:
         """The statistic of random tables with the same margins."""
-        from scipy.stats import random_table
-
-        law = random_table(self.observed.sum(axis=1), self.observed.sum(axis=0))
         chunk = max(_CELLS_AT_ONCE // self.observed.size, 1)
         sizes = np.diff([*range(0, size, chunk), size])
-        return np.concatenate([self.pearson(law.rvs(size=n, random_state=rng)) for n in sizes])
+        return np.concatenate([self.pearson(_shuffled(self.observed, n, rng)) for n in sizes])
+
+
+def _shuffled(counts: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
+    """Random tables with these margins: each cell is a hypergeometric draw from what is left.
+
+    SciPy's `random_table` does the same, but takes a second to import.
+    """
+    tables = np.zeros((*counts.shape, size), dtype=np.int64)
+    left = np.repeat(counts.sum(axis=0)[:, None], size, axis=1)
+    for row, total in zip(tables[:-1], counts.sum(axis=1), strict=False):
+        wanted, beyond = np.full(size, total), left.sum(axis=0)
+        for cell, column in zip(row[:-1], left, strict=False):
+            beyond -= column
+            cell[:] = rng.hypergeometric(column, beyond, wanted)
+            wanted -= cell
+        row[-1] = wanted
+        left -= row
+    tables[-1] = left
+    return np.moveaxis(tables, -1, 0)
 
 
 def _tables(triples: np.ndarray) -> list[_Table]:

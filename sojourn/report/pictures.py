@@ -7,7 +7,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from matplotlib import style
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
 
 from smp import AccuracyWarning
 
@@ -18,8 +20,12 @@ _SETTINGS = {
     "svg.fonttype": "none",
     # With a fixed salt and no date, the same study gives the same file.
     "svg.hashsalt": "sojourn",
+    # A title with no fixed height has every tick label measured once more, even if it is empty.
+    "axes.titley": 1.0,
 }
 _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+# The margin of a picture, in heights of its letters.
+_PAD = 0.8
 #: The width of the page's text, in the inches of a figure.
 PAGE = 7.6
 
@@ -40,9 +46,14 @@ def picture(
     with style.context(["default", _SETTINGS]), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AccuracyWarning)
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
-        figure = Figure(figsize=size, layout="constrained")
-        plot(subject, ax=figure.add_subplot(), **options)
-        figure.savefig(file, format="svg", metadata=_NO_METADATA)
+        # Measuring text is most of the work. The tight layout does that once where the constrained
+        # one does it twice, and `savefig` would draw the whole figure twice.
+        figure = Figure(figsize=size, dpi=72, layout=TightLayoutEngine(pad=_PAD))
+        ax = figure.add_subplot()
+        ax.spines[:].set_in_layout(False)
+        canvas = FigureCanvasSVG(figure)
+        plot(subject, ax=ax, **options)
+        canvas.print_svg(file, metadata=_NO_METADATA)
     for warning in caught:
         if issubclass(warning.category, AccuracyWarning):
             caption += f" Caution: {warning.message}"

@@ -5,6 +5,7 @@ from sojourn.report.densities import density, families
 from sojourn.report.diagnostics import hazard, qq, survival, weibull
 from sojourn.report.forecasts import availability, probabilities, reliability
 from sojourn.report.graph import transition_graph
+from sojourn.report.lifetimes import band, incidence, replacement
 from sojourn.report.outlook import at_risk, calibration, coverage, number_ready
 from sojourn.report.ranking import readiness
 from sojourn.report.selection import criteria, peaks
@@ -14,6 +15,7 @@ from sojourn.report.timeline import timeline
 __all__ = [
     "at_risk",
     "availability",
+    "band",
     "calibration",
     "comparison",
     "coverage",
@@ -21,12 +23,14 @@ __all__ = [
     "density",
     "families",
     "hazard",
+    "incidence",
     "number_ready",
     "peaks",
     "probabilities",
     "qq",
     "readiness",
     "reliability",
+    "replacement",
     "shares",
     "survival",
     "timeline",

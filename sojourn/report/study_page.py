@@ -1,27 +1,48 @@
 """What the report says of a study: its figures, sentences and pictures, ready for the templates."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import PurePath
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
+from sojourn.display import Part
 from sojourn.errors import InputError
 from sojourn.fitting import Fit
-from sojourn.notes import counted, quoted
+from sojourn.notes import Note, counted, listed, quoted, ranked_warnings
 from sojourn.report import plots
 from sojourn.report.pictures import PAGE, Picture, picture
 from sojourn.study import Study
-from sojourn.study.display import size_line
+from sojourn.study.answer import Figure, every_note, extent, figures
+from sojourn.study.display import percent
 from sojourn.study.findings import dependence_verdict
-from sojourn.units import readable, seconds_in
+from sojourn.units import readable
 
-_COSTS = 5
+_TIMELINE_ROWS = 45
 # Beyond so many states, or laws in a state, more pictures only make the report slow and long.
 _MOST_DRAWN = 30
 _MOST_WAYS = 6
 _HALF = (PAGE / 2, 2.6)
+# Fewer visits than this say nothing in the plots that check a law.
+_FEWEST_TO_CHECK = 10
+
+
+class Section(NamedTuple):
+    """A part of the answer, under a heading that the list of contents links to."""
+
+    id: str
+    heading: str
+    parts: list[Part]
+    pictures: list[Picture]
+
+
+class Notes(NamedTuple):
+    """The warnings, ranked, and what else there is to say of the model."""
+
+    warnings: list[Note]
+    model: list[str]
 
 
 def component_table(study: Study) -> pd.DataFrame:
@@ -62,17 +83,56 @@ class StudyPage:
 
     @property
     def extent(self) -> str:
-        """The sizes of the log and, if it has dates, the days that it covers."""
-        log = self.study.log
-        start = log.visits["start"]
-        if not pd.api.types.is_datetime64_any_dtype(start):
-            return size_line(self.study)
-        end = start + pd.to_timedelta(log.visits["duration"] * seconds_in(log.time_unit), "s")
-        return f"{size_line(self.study)}; {start.min():%Y-%m-%d} to {end.max():%Y-%m-%d}"
+        return extent(self.study)
 
     @cached_property
-    def interval(self) -> tuple[float, float]:
-        return self.study.readiness_interval(self.level)
+    def _figures(self) -> list[Figure]:
+        return figures(self.study, self.level)
+
+    @property
+    def _readiness(self) -> Figure | None:
+        return next((figure for figure in self._figures if figure.name == "Readiness"), None)
+
+    def headline(self, of_fleet: bool = False) -> str:
+        """The figure to quote."""
+        if not self._readiness:
+            return "No readiness figure"
+        return f"{'Fleet readiness' if of_fleet else 'Readiness'} {self._readiness.quoted}"
+
+    @property
+    def answer(self) -> list[str]:
+        """The lines under the headline."""
+        others = [str(figure) for figure in self._figures if figure is not self._readiness]
+        if not self._readiness:
+            return [f"The reason: {self.study.why_no_readiness}.", *others]
+        *_, beside, limits = self._readiness
+        return [f"{limits}{',' * beside.startswith(' as')}{beside}".lstrip(", "), *others]
+
+    @property
+    def meaning(self) -> str:
+        """What the figures of the answer are."""
+        study = self.study
+        if not study.ready:
+            return ""
+        units = "this unit only" if len(study.log.units) == 1 else "these units only"
+        return (
+            f"Readiness is the share of time that {self.only_unit or 'a unit'} spends in "
+            f"{listed(study.ready)}. MTBF is the time ready for each stop, and MTTR the mean "
+            "length of a stop. The intervals are for the long run, and hold for "
+            f"{'a fleet of such units' if study.resampled == 'units' else units}."
+        )
+
+    @property
+    def coverage(self) -> str:
+        """Where every hour of the units' windows went."""
+        log = self.study.log
+        seen, unseen, contested = log.coverage[["observed", "unobserved", "contested"]].sum()
+        watched = seen + unseen or 1.0
+        return (
+            f"The units were watched for {readable(seen + unseen, log.time_unit)} in all. Of that, "
+            f"{percent(unseen / watched)} is in no state, and {percent(contested / watched)} was "
+            "claimed by rows of two states."
+        )
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -83,35 +143,41 @@ class StudyPage:
     def components(self) -> pd.DataFrame:
         return component_table(self.study)
 
-    @property
-    def costs(self) -> list[dict[str, Any]]:
-        """The components whose removal would raise readiness most."""
-        if "gain" not in self.components:
-            return []
-        costly = self.components[self.components["gain"] > 1e-12]
-        return costly.nlargest(_COSTS, "gain").to_dict("records")
+    def notes(self, more: Iterable[str] = ()) -> Notes:
+        """Those of the log and the study, and `more`. A state's section gives those of its fit."""
+        study, more = self.study, [Note.of(note) for note in more]
+        of_fits = {note.kind for fit in study.fits.values() for note in fit.notes}
+        others = [n for n in (*study.notes, *more) if n.level == "info" and n.kind not in of_fits]
+        checks = [study.markov.verdict, dependence_verdict(study.dependence())]
+        warnings = ranked_warnings([*every_note(study), *more])
+        return Notes(warnings, list(dict.fromkeys([*checks, *others])))
 
-    @property
-    def warnings(self) -> list[str]:
-        """The study's notes, less the bookkeeping that each state's section gives."""
-        routine = tuple(note for fit in self.study.fits.values() for note in fit.sample.notes)
-        return [note for note in self.study.notes if not note.endswith(routine)]
-
-    @property
-    def checks(self) -> list[str]:
-        return [self.study.markov.verdict, dependence_verdict(self.study.dependence())]
-
-    def shares(self) -> Picture:
+    @cached_property
+    def leading(self) -> list[Section]:
+        """What follows the answer, in the order in which the command prints it."""
         caption = "Bars are the model's long-run shares of time; ticks are the shares in the log."
-        return picture(plots.shares, self.study, caption, (PAGE, 0.7 + 0.22 * len(self.summary)))
+        shares = picture(plots.shares, self.study, caption, (PAGE, 0.7 + 0.22 * len(self.summary)))
+        return [Section("time", "Where the time goes", [], [shares])]
+
+    @cached_property
+    def timeline(self) -> Picture | None:
+        if not self.study.ready:
+            return None
+        caption = (
+            "A row is a unit. A crowd of marks is a burst of stops, a row whose marks end early "
+            "is a unit that fell silent, and grey is a gap in the record."
+        )
+        height = 0.9 + 0.11 * min(len(self.study.log.coverage), _TIMELINE_ROWS)
+        return picture(plots.timeline, self.study, caption, (PAGE, max(height, 1.5)))
 
     def _pictures(self, state: str, fit: Fit) -> list[Picture]:
         name = quoted(state)
-        drawn = [
-            picture(plots.density, fit, f"How long visits to {name} last.", (PAGE, 2.7)),
-            picture(plots.survival, fit, "The law should stay near the band.", _HALF),
-            picture(plots.qq, fit, "A good fit follows the diagonal.", _HALF),
-        ]
+        drawn = [picture(plots.density, fit, f"How long visits to {name} last.", (PAGE, 2.7))]
+        if fit.sample.size >= _FEWEST_TO_CHECK:
+            drawn += [
+                picture(plots.survival, fit, "The law should stay near the band.", _HALF),
+                picture(plots.qq, fit, "A good fit follows the diagonal.", _HALF),
+            ]
         for to in self.study.probabilities.loc[state].nlargest(_MOST_WAYS).index:
             if (own := self.study.fits.get((state, to), fit)) is not fit:
                 caption = f"The visits to {name} that lead to {quoted(to)}."
@@ -143,7 +209,7 @@ class StudyPage:
             drawn.insert(0, picture(plots.transition_graph, self.study, caption, (6.2, 4.2)))
         return drawn
 
-    def forecasts(self) -> tuple[list[Picture], str]:
+    def curves(self) -> tuple[list[Picture], str]:
         """The curves in time, or the reason why there are none."""
         if len(self.summary) > _MOST_DRAWN:
             return [], f"they are slow for {counted(len(self.summary), 'state')}"

@@ -97,7 +97,7 @@ def timeline(log: Log | Study, *, ready: Any = None, ax: Axes | None = None) -> 
     extent = first, last, len(units) - 0.5, -0.5
     ax.imshow(picture.clip(0, 1), aspect="auto", interpolation="none", extent=extent, gid="units")
     if len(units) <= _MOST_NAMED:
-        ax.set_yticks(range(len(units)), [plain(unit) for unit in units], size="x-small")
+        ax.set_yticks(range(len(units)), [plain(unit) for unit in units], size=7)
         ax.hlines(np.arange(1, len(units)) - 0.5, first, last, "white", linewidth=1)
     else:
         ax.set(yticks=[], ylabel=f"{len(units):,} units, by their windows")

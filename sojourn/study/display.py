@@ -6,20 +6,27 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from sojourn.notes import counted
+from sojourn.display import for_notebook
+from sojourn.notes import counted, ranked_warnings
 from sojourn.units import readable
 
 if TYPE_CHECKING:
     from sojourn.study.study import Study
 
+# A share of time is written to at most so many decimals of a per cent.
+_MOST_DECIMALS = 5
+
 
 def percent(share: float) -> str:
-    """A share to two decimals, without rounding a rare one to 0 or a common one to 100."""
+    """A share to two decimals, or near 100% to as many as show two digits of the rest."""
     if math.isnan(share):
         return "-"
-    return (
-        "<0.01%" if 0 < share < 5e-5 else ">99.99%" if 1e-12 < 1 - share < 5e-5 else f"{share:.2%}"
-    )
+    if 0 < share < 5e-5:
+        return "<0.01%"
+    decimals = -1 - math.floor(math.log10(1 - share)) if 1e-12 < 1 - share < 1e-3 else 2
+    if decimals > _MOST_DECIMALS:
+        return f">{1 - 10 ** -(_MOST_DECIMALS + 1):.{_MOST_DECIMALS - 1}%}"
+    return f"{share:.{decimals}%}"
 
 
 def size_line(study: "Study") -> str:
@@ -80,18 +87,14 @@ def state_rows(summary: pd.DataFrame, unit: str) -> pd.DataFrame:
 
 
 def as_text(study: "Study") -> str:
-    """The sizes, the table of states and the readiness."""
+    """The readiness, the sizes and the table of states."""
     table = state_rows(study.summary(), study.log.time_unit).to_string(index=False)
     notes = f"; {counted(len(study.notes), 'note')} in .notes" if study.notes else ""
-    return f"Study of {size_line(study)}\n{table}\n{readiness_line(study)}{notes}"
+    return f"{readiness_line(study)}\nStudy of {size_line(study)}{notes}\n{table}"
 
 
 def as_html(study: "Study") -> str:
-    """The same with the notes, and every name from the user's file escaped."""
+    """The same with the warnings, and every name from the user's file escaped."""
     table = state_rows(study.summary(), study.log.time_unit).to_html(index=False, escape=True)
-    notes = "".join(f"<li>{escape(note)}</li>" for note in study.notes)
-    return (
-        '<div class="tex2jax_ignore mathjax_ignore">'
-        f"<p><b>{escape(readiness_line(study))}</b><br>Study of {size_line(study)}</p>"
-        f"{table}<ul>{notes}</ul></div>"
-    )
+    lead = f"<p><b>{escape(readiness_line(study))}</b><br>Study of {size_line(study)}</p>"
+    return for_notebook(lead + table, ranked_warnings([*study.log.notes, *study.notes]))

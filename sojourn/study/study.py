@@ -26,6 +26,7 @@ from sojourn.study.agreement import disagreement
 from sojourn.study.means import record_means
 from sojourn.study.model import Model
 from sojourn.study.opening import Opening, observed_totals, opening_of
+from sojourn.study.stops import Totals
 from sojourn.study.whatif import Levers
 
 if TYPE_CHECKING:
@@ -108,6 +109,14 @@ class Study:
         means = {state: own.mean for state, own in record_means(self.log, self._opening).items()}
         return pd.Series(means, dtype=float).reindex(self.states)
 
+    @cached_property
+    def _blocks(self) -> Totals:
+        return interval.block_totals(self.log, self.ready, new=self._opening is Opening.NEW)
+
+    @cached_property
+    def _dependence(self) -> pd.DataFrame:
+        return dependence(self.log.visits)
+
     @property
     def process(self) -> SemiMarkov:
         """The fitted semi-Markov process, less any state that `notes` says is left out."""
@@ -172,7 +181,7 @@ class Study:
         if not self.ready:
             raise InputError(f"there is no readiness: {self.why_no_readiness}")
         model = self._model.measures(self.ready) * (math.nan if self.why_no_readiness else 1.0)
-        blocks = interval.block_totals(self.log, self.ready, new=self._opening is Opening.NEW)
+        blocks = self._blocks
         limits = blocks.limits(float(level), n_boot=draws(n_boot, "n_boot"), rng=rng)
         observed = observed_totals(self.log, self.ready).measures()
         table = pd.DataFrame({"model": model, "observed": observed})
@@ -308,7 +317,7 @@ class Study:
         to `then` that follows at once or, if the two are the same, the unit's next visit there.
         Rows need 20 pairs. `corrected_pvalue` is Holm's over the table.
         """
-        return dependence(self.log.visits)
+        return self._dependence.copy()
 
     def exponential_check(self, *, n_boot: int = 499, rng: Seed = 0) -> pd.DataFrame:
         """Test by state whether an exponential law, and so a plain Markov model, would do.

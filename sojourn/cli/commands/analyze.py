@@ -8,7 +8,17 @@ import typer
 from sojourn.cli.arguments import check_folder, state_names
 from sojourn.cli.fit_options import FitOptions, fits
 from sojourn.cli.log_options import Files, Reader, reads_log
-from sojourn.cli.output import JsonFlag, print_json, print_notes, progress_bar, say
+from sojourn.cli.output import (
+    DetailsFlag,
+    JsonFlag,
+    print_json,
+    print_notes,
+    print_warnings,
+    progress_bar,
+    say,
+)
+
+_MODEL, _OUTPUT = "Model", "Output"
 
 
 def _names(text: str | None, states: list[str]) -> list[str]:
@@ -26,26 +36,52 @@ def command(
         typer.Option(metavar="A,B", help="The states in which a unit is ready."),
     ] = None,
     by: Annotated[
-        str, typer.Option(metavar="WORD", help="A law for each state, or for each transition.")
+        str,
+        typer.Option(
+            metavar="WORD",
+            help="A law for each state, or for each transition.",
+            rich_help_panel=_MODEL,
+        ),
     ] = "state",
     jobs: Annotated[
-        int, typer.Option(metavar="N", help="States fitted at once; -1 uses every core.")
+        int,
+        typer.Option(
+            metavar="N",
+            help="States fitted at once; -1 uses every core.",
+            rich_help_panel=_MODEL,
+        ),
     ] = 1,
     gof: Annotated[
-        bool, typer.Option("--gof", help="Test each law, and exponential laws, by bootstrap.")
+        bool,
+        typer.Option(
+            "--gof",
+            help="Test each law, and exponential laws, by bootstrap.",
+            rich_help_panel=_OUTPUT,
+        ),
     ] = False,
     explain: Annotated[
-        bool, typer.Option("--explain", help="Rank the columns that go with the components.")
+        bool,
+        typer.Option(
+            "--explain",
+            help="Rank the columns that go with the components.",
+            rich_help_panel=_OUTPUT,
+        ),
     ] = False,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Write the HTML report, its tables and the study here."),
+        typer.Option(
+            metavar="DIR",
+            help="Write the HTML report, its tables and the study here.",
+            rich_help_panel=_OUTPUT,
+        ),
     ] = None,
+    details: DetailsFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Fit a law to each state of a log, and give readiness with its interval."""
+    """Give a log's readiness, MTBF and MTTR, what costs most, and whether it is changing."""
     from sojourn.cli.study_output import Results, as_object, print_results
     from sojourn.study import analyze
+    from sojourn.study.answer import every_note
 
     check_folder(out)
     log = reader.log(files)
@@ -61,10 +97,10 @@ def command(
         with progress_bar("Writing the report"):
             report = write_study_folder(study, out)
     if as_json:
-        print_notes(study.notes)
+        print_notes(every_note(study))
         print_json(as_object(results) | {"report": report})
         return
-    print_notes(results.other_notes)
-    print_results(results)
+    print_results(results, details=details)
+    print_warnings(every_note(study), details=details)
     if report:
         say(f"\nThe report is {report}")

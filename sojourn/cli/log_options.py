@@ -69,6 +69,7 @@ _DURATIONS: Group = {
     "upper": (str, "COL", "Column of the upper ends of intervals."),
     "entry": (str, "COL", "Column of the ages at which observation began."),
     "weights": (str, "COL", "Column of counts."),
+    "cause": (str, "COL", "Column of what ended each duration; the causes then compete."),
 }
 _FILE: Group = {
     "censored": (str, "COL", "Column that is 1 where the time was still running."),

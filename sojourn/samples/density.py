@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from sojourn.errors import InputError, one_of
 from sojourn.laws.family import Array
@@ -19,6 +19,10 @@ _EXACT_PAIRS = 10_000_000
 # A peak rises above its saddle by this share of the highest peak and this many standard errors,
 # or, however low it is, by _SURE standard errors, which five isolated visits reach.
 _SHARE, _LIKELY, _SURE = 0.05, 0.75, 5.0
+# A maximum under this many times one visit's own kernel is a lone visit, and no peak.
+_LONE = 1.2
+# A rise under this share of the highest point is floating-point error.
+_ROUNDING = 1e-12
 
 
 def quantiles(values: Array, counts: Array, levels: ArrayLike) -> Array:
@@ -39,6 +43,36 @@ def rule_of_thumb(values: Array, counts: Array) -> float:
     sd = math.sqrt(square / (n - 1 if n > 1 else n)) if values.size > 1 else 0.0
     low, high = quantiles(values, counts, [0.25, 0.75])
     return float(0.9 * (min(sd, (high - low) / 1.34) or sd or abs(values[0]) or 1.0) * n**-0.2)
+
+
+def local_maxima(height: Array, least: float) -> tuple[NDArray[np.intp], Array]:
+    """The places and prominences of a curve's inner maxima whose prominence is at least `least`.
+
+    Prominence is the rise above the higher of the two saddles that lead to higher ground, or to
+    the curve's ends. This is `scipy.signal.find_peaks`, whose package takes a second to import.
+    """
+    moves = np.flatnonzero(np.diff(height))
+    rising = height[moves + 1] > height[moves]
+    turns = np.flatnonzero(rising[:-1] & ~rising[1:])
+    top = (moves[turns] + 1 + moves[turns + 1]) // 2
+    valleys = np.minimum.reduceat(height, np.append(0, top))
+    left = _saddles(height[top], valleys[:-1])
+    right = _saddles(height[top][::-1], valleys[:0:-1])[::-1]
+    prominence = height[top] - np.maximum(left, right)
+    return top[prominence >= least], prominence[prominence >= least]
+
+
+def _saddles(tops: Array, valleys: Array) -> Array:
+    """For each top, the lowest point back to the last higher one. A valley precedes each top."""
+    higher: list[tuple[float, float]] = []
+    saddles = []
+    for top, saddle in zip(tops.tolist(), valleys.tolist(), strict=True):
+        lowest = saddle
+        while higher and higher[-1][0] <= top:
+            lowest = min(lowest, higher.pop()[1])
+        higher.append((top, lowest))
+        saddles.append(lowest)
+    return np.array(saddles)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,18 +130,16 @@ class Density:
     @cached_property
     def _maxima(self) -> tuple[Array, Any]:
         """The time of each local maximum, and whether it is a peak rather than a ripple."""
-        from scipy.signal import find_peaks
-
         x, height = self._curve
-        top, found = find_peaks(height, prominence=1e-12 * height.max())
+        top, prominence = local_maxima(height, _ROUNDING * height.max())
         before, at, after = height[top - 1], height[top], height[top + 1]
         shift = (after - before) / (2 * (2 * at - before - after) + 1e-300)
         place = x[top] + shift * self.bandwidth / _STEPS
         # The root of a kernel estimate has the same standard error at every height.
         error = math.sqrt(1 / (4 * math.sqrt(2) * self._norm))
-        rise = (np.sqrt(at) - np.sqrt(np.maximum(at - found["prominences"], 0))) / error
-        lone = at * self._norm < 1.2
-        tall = (found["prominences"] >= _SHARE * at.max()) & (rise >= _LIKELY) & ~lone
+        rise = (np.sqrt(at) - np.sqrt(np.maximum(at - prominence, 0))) / error
+        lone = at * self._norm < _LONE
+        tall = (prominence >= _SHARE * at.max()) & (rise >= _LIKELY) & ~lone
         real = tall | (rise >= _SURE)
         real[at.argmax()] = True
         return (np.exp(place) if self.scale == "log" else place), real

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 import sojourn
+from sojourn.samples.density import local_maxima
 
 
 @pytest.mark.parametrize(
@@ -48,3 +49,12 @@ def test_a_small_far_group_is_a_peak(scale, rng):
 
 def test_zeros_are_counted_when_left_out():
     assert "2 zeros" in sojourn.kde([0, 0, 1, 2, 3]).notes[0]
+
+
+def test_local_maxima_and_their_prominences_are_scipys(rng):
+    for size in (3, 4, 8, 40, 300) * 20:
+        # Few distinct heights give flat tops and tops of equal height.
+        curve = rng.integers(0, rng.choice([3, 1000]), size).astype(float)
+        places, found = signal.find_peaks(curve, prominence=2)
+        ours = local_maxima(curve, 2)
+        np.testing.assert_array_equal(ours, (places, found["prominences"]))

@@ -252,7 +252,7 @@ def refit_law(samples: Sequence[Sample], given: Mixture, options: Options) -> li
                 laws.append(None)
                 continue
             data = Observations.of(sample, shift=form.shift)
-            found = Search(form, data).run(start_at(form, given, data)[:, None], rough=False)
+            found = Search(form, data).refined(start_at(form, given, data))
             if isinstance(found, str) and len(form.families) == 1:
                 found = Search(form, data).run(starts(form, data.coarse))
             laws.append(_candidate("", form, found, data, in_order=False).law)

@@ -61,6 +61,11 @@ class Form:
     def size(self) -> int:
         return self.weights.stop + self.cure + self.shift
 
+    @property
+    def is_one_shifted_law(self) -> bool:
+        """Whether a shift is all that is added to one law of at most two parameters."""
+        return self.shift and not self.cure and len(self.places) == 1 and len(self.places[0]) <= 2
+
     def component(self, k: int, x: Array) -> tuple[Array, ...]:
         """A component's location, spread and any third shape, from x as (parameters, ...)."""
         location, *rest = (x[place] for place in self.places[k])

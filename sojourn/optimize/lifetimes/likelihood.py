@@ -8,7 +8,7 @@ its own parameters, and only the sum over components at all of them.
 from collections.abc import Sequence
 from functools import cache, reduce
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -109,17 +109,19 @@ def _by_cause(each: list[list[Array]], block: Block) -> list[Array]:
     return [alive[:, :, :1] + np.fmax(np.log(share), _NIL) for share in shares]
 
 
-def _terms(form: Form, x: Array, block: Block, first: float) -> tuple[Array, list[Array]]:
+def _terms(
+    form: Form, x: Array, block: Block, first: float, own: Sequence[tuple[Any, Any]]
+) -> tuple[Array, list[Array]]:
     """Each row's log-likelihood at the points x, and its log terms by component, without cure."""
     each = [
         [part[stands_for] for part in _component(form, k, x[:, points], block, first)]
-        for k, (points, stands_for) in enumerate(_stencil(form).own)
+        for k, (points, stands_for) in enumerate(own)
     ]
     if form.competing:
         terms = _by_cause(each, block)
     elif len(each) > 1:
         weights = form.log_weights(x)[..., None, None]
-        terms = [own[0] + weight for own, weight in zip(each, weights, strict=True)]
+        terms = [part[0] + weight for part, weight in zip(each, weights, strict=True)]
     else:
         terms = each[0]
     total = _log_sum(terms) if block.cause is None else terms[block.cause]
@@ -128,6 +130,13 @@ def _terms(form: Form, x: Array, block: Block, first: float) -> tuple[Array, lis
         total = _log_sum(np.broadcast_arrays(total, odds)) if block.kind == "outlasted" else total
         total = total + special.log_expit(-odds)
     return total[:, :, 0], terms
+
+
+def values(form: Form, data: Observations, x: Array) -> Array:
+    """The log-likelihood at each column of x, less `data.offset`, without derivatives."""
+    own = [(slice(None), slice(None))] * len(form.families)
+    rows = (_terms(form, x[:, None], b, data.first, own)[0][0] @ b.counts for b in data.pieces)
+    return reduce(np.add, rows)
 
 
 def evaluate(form: Form, data: Observations, x: Array) -> Evaluation:
@@ -144,7 +153,7 @@ def evaluate(form: Form, data: Observations, x: Array) -> Evaluation:
         at_once = max(1, _MOST_ELEMENTS // (k * len(changes) * block.edges.size))
         for start in range(0, size, at_once):
             members = slice(start, start + at_once)
-            rows, terms = _terms(form, points[:, :, members], block, data.first)
+            rows, terms = _terms(form, points[:, :, members], block, data.first, stencil.own)
             value[members] += rows[0] @ block.counts
             # Differences taken row by row keep digits that those of the sums would lose.
             changes[:, members] += (rows - rows[0]) @ block.counts

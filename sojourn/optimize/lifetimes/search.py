@@ -10,7 +10,7 @@ import numpy as np
 
 from sojourn.laws.family import Array
 from sojourn.optimize.lifetimes.form import Form
-from sojourn.optimize.lifetimes.likelihood import evaluate
+from sojourn.optimize.lifetimes.likelihood import evaluate, values
 from sojourn.optimize.lifetimes.rows import Observations
 from sojourn.optimize.lifetimes.starts import least_spacing
 from sojourn.optimize.newton import Evaluation, Maxima, Progress, maximize
@@ -37,6 +37,8 @@ _SAME = 1e-3
 # After the first steps, a climb that trails a sound maximum by more than so many times the gain it
 # expects of a step is given up.
 _FIRST_STEPS, _HOPELESS = 3, 50.0
+# The first damping of a climb from a rough start, and from one close to a maximum.
+_ROUGH, _CLOSE = 0.3, 1e-3
 
 NO_MAXIMUM = "no maximum: the likelihood only rises as the shift nears the first end"
 
@@ -117,12 +119,24 @@ class Search:
         gaps = -np.diff(ends.value[order], prepend=np.inf)
         return [i for i, gap in zip(order, gaps, strict=True) if gap > _SAME]
 
-    def run(self, starts: Array, *, rough: bool = True) -> Solution | str:
-        """The best sound maximum from these starts, or why there is none."""
-        data = self.data.coarse if rough else self.data
-        ends = self._climb(data, starts, 0.3 if rough else 1e-3)
+    def run(self, starts: Array) -> Solution | str:
+        """The best sound maximum from these rough starts, or why there is none."""
+        if self.form.is_one_shifted_law:
+            # The starts trace its profile likelihood, so the best is near the maximum, if any.
+            best = np.nan_to_num(values(self.form, self.data.coarse, starts), nan=-np.inf).argmax()
+            found = self.refined(starts[:, best])
+            if isinstance(found, Solution) and found.converged:
+                return found
+        return self._best(self.data.coarse, starts, _ROUGH)
+
+    def refined(self, start: Array) -> Solution | str:
+        """The maximum beside this start, if it is sound."""
+        return self._best(self.data, start[:, None], _CLOSE)
+
+    def _best(self, data: Observations, starts: Array, damping: float) -> Solution | str:
+        ends = self._climb(data, starts, damping)
         if data is not self.data and (places := self._ranked(ends)[:_FINALISTS]):
-            ends = self._climb(self.data, ends.x[:, places], 1e-3)
+            ends = self._climb(self.data, ends.x[:, places], _CLOSE)
         if not (places := self._ranked(ends)):
             if not np.isfinite(ends.value).any():
                 return "failed: it gives some visits no probability"
@@ -131,7 +145,7 @@ class Search:
             return "a component holds too few ended visits, or has narrowed onto one value"
         if self.form.shift and not ends.converged[places[0]]:
             # Rounding gives the likelihood a corner where the shift meets the edge of an interval.
-            cornered = self._climb(self.data, ends.x[:, places[:1]], 1e-3, held=True)
+            cornered = self._climb(self.data, ends.x[:, places[:1]], _CLOSE, held=True)
             if not self.exact_first and self._ranked(cornered):
                 ends, places = cornered, [0]
         place = next((place for place in places if ends.converged[place]), places[0])
@@ -142,7 +156,7 @@ class Search:
         if self.form.cure and x[self.form.cure_place] < 0:
             none = x.copy()
             none[self.form.cure_place] = -np.inf
-            (without,) = evaluate(self.form, self.data, none[:, None]).value
+            (without,) = values(self.form, self.data, none[:, None])
             if without > value - _SAME:
                 x, value = none, without
         return Solution(x, float(value + self.data.offset), bool(converged))

@@ -7,7 +7,7 @@ never end.
 
 from collections.abc import Iterator
 from functools import cache
-from itertools import combinations, product
+from itertools import combinations
 
 import numpy as np
 from scipy import special
@@ -18,6 +18,8 @@ from sojourn.optimize.lifetimes.form import Form
 from sojourn.optimize.lifetimes.rows import Observations
 
 _MOST_DEALS = 12
+# So many shifts are tried. A law alone can afford more, as at first only its best is climbed from.
+_GAPS, _GAPS_ALONE = 3, 10
 # Third shapes of the generalised gamma law: a long tail, a log-normal one, and a short one.
 _SHAPES = (-1.0, 0.3, 1.5)
 # No component starts narrower than this share of all the ends, which would hold it on a few.
@@ -50,25 +52,28 @@ def _deals(form: Form, counts: Array, causes: Array) -> Array:
     return deals.clip(min=0) * counts.sum()
 
 
-def _as_causes(
-    deals: Array, mean: Array, sd: Array, y: Array, counts: Array
-) -> tuple[Array, Array]:
-    """The moments of ln t in Weibull laws of these ends, which all the visits were exposed to."""
-    top = y.max()
-    spread = np.maximum(sd, (counts @ y / counts.sum() - mean))
+def _as_causes(ends: Array, mean: Array, sd: Array, y: Array, counts: Array) -> tuple[Array, Array]:
+    """The moments of ln t in Weibull laws of so many ends, to which these visits were exposed.
+
+    `y` and `counts` have the rows as one axis more than the others.
+    """
+    top = np.where(counts > 0, y, -np.inf).max(axis=-1)
+    below = np.minimum(y - top[..., None], 0.0)
+    spread = np.maximum(sd, np.vecdot(counts, y) / counts.sum(axis=-1) - mean)
     for _ in range(_ROUNDS):
-        exposure = counts * np.exp((y - top) / spread[..., None])
-        spread = np.maximum((spread + exposure @ y / exposure.sum(axis=-1) - mean) / 2, sd / 2)
-    exposure = np.exp((y - top) / spread[..., None]) @ counts
-    return _WEIBULL.to_moments(top + spread * np.log(exposure / deals.sum(axis=-1)), spread)
+        exposure = counts * np.exp(below / spread[..., None])
+        solved = np.vecdot(exposure, y) / exposure.sum(axis=-1) - mean
+        spread = np.maximum((spread + solved) / 2, sd / 2)
+    exposure = np.vecdot(counts, np.exp(below / spread[..., None]))
+    return _WEIBULL.to_moments(top + spread * np.log(exposure / ends), spread)
 
 
 def _gaps(form: Form, data: Observations) -> Array:
     """Distances of the shift from the first end, from the whole way down to a short one."""
     if not form.shift:
         return np.array([data.first])
-    gaps = np.geomspace(data.first, least_spacing(data) / 2, 4 if len(form.families) == 1 else 3)
-    return np.unique(np.minimum(gaps, data.first))
+    count = _GAPS_ALONE if form.is_one_shifted_law else _GAPS
+    return data.first * (least_spacing(data) / 2 / data.first) ** np.linspace(0, 1, count)
 
 
 def least_spacing(data: Observations) -> float:
@@ -87,38 +92,38 @@ def _cures(form: Form, data: Observations) -> list[tuple[float, bool]]:
     return [(share, False), (min(share, 0.5) / 2, True)]
 
 
-def _starts(
-    form: Form, data: Observations, gap: float, cure: float, exposed: bool
-) -> Iterator[Array]:
-    ends, counts, causes = data.ends
-    y = np.log(np.maximum(ends - data.first + gap, gap / 2) if form.shift else ends)
-    deals = _deals(form, counts, causes)
+def _starts(form: Form, data: Observations, cure: float, exposed: bool) -> Iterator[Array]:
+    """The axes are gaps, ways of dealing, components and rows."""
+    (ends, counts, causes), (times, running) = data.ends, data.running
+    gap = _gaps(form, data)[:, None, None, None]
+    every = np.append(ends, times) - (data.first - gap)
+    least = np.where(np.arange(every.shape[-1]) < ends.size, gap / 2 * form.shift, 0.0)
+    running = running * (every[..., ends.size :] > 0) * exposed
+    every = np.log(np.maximum(every, least).clip(min=1e-300))
+    y, deals = every[..., : ends.size], _deals(form, counts, causes)
     sizes = deals.sum(axis=2)
-    mean = deals @ y / sizes
-    sd = np.sqrt((deals * (y - mean[..., None]) ** 2).sum(axis=2) / sizes)
-    sd = np.maximum(sd, _NARROWEST * (y.std() or 1.0))
-    times = data.running[0] - (data.first - gap)
-    running = data.running[1][times > 0] * exposed
-    every = np.append(y, np.log(times[times > 0])[running > 0])
-    if form.competing:
-        mean, sd = _as_causes(deals, mean, sd, every, np.append(counts, running[running > 0]))
-    elif running.any():
-        # In a mixture the running visits are left to the last component.
-        for way, last in enumerate(deals[:, -1]):
-            own = np.append(last, running)
-            moments = _as_causes(last, mean[way, -1], sd[way, -1], every[own > 0], own[own > 0])
-            mean[way, -1], sd[way, -1] = moments
-        sizes[:, -1] += running.sum() / 2
+    mean = np.vecdot(deals, y) / sizes
+    sd = np.sqrt(np.vecdot(deals, (y - mean[..., None]) ** 2) / sizes)
+    sd = np.maximum(sd, _NARROWEST * np.where(np.ptp(y, axis=-1) > 0, y.std(axis=-1), 1.0))
+    if form.competing or running.any():
+        # Causes act on every visit. In a mixture the running ones are left to the last component.
+        own = slice(None) if form.competing else slice(-1, None)
+        at_risk = np.zeros((gap.size, len(deals), 1, every.shape[-1]))
+        at_risk[..., : ends.size] = counts if form.competing else deals[:, own]
+        at_risk[..., ends.size :] = running
+        moments = _as_causes(sizes[:, own], mean[..., own], sd[..., own], every, at_risk)
+        mean[..., own], sd[..., own] = moments
+        sizes[:, -1] += running[0].sum() / 2
     shaped = any(family.n_shapes for family in form.families)
     for shape in _SHAPES if shaped and len(deals) == 1 else _SHAPES[1:2]:
         rows = [
             row
             for k, family in enumerate(form.families)
-            for row in component_start(family, mean[:, k], sd[:, k], shape)
+            for row in component_start(family, mean[..., k], sd[..., k], shape)
         ]
         rows += [] if form.competing else list(np.log(sizes[:, 1:] / sizes[:, :1]).T)
-        rows += [special.logit(cure)] * form.cure + [np.log(gap)] * form.shift
-        yield np.array(np.broadcast_arrays(*rows))
+        rows += [special.logit(cure)] * form.cure + [np.log(gap[..., 0, 0])] * form.shift
+        yield np.reshape(np.broadcast_arrays(*rows), (form.size, -1))
 
 
 def component_start(family: Family, mean: Array, sd: Array, shape: float = _SHAPES[1]) -> list:
@@ -133,5 +138,4 @@ def component_start(family: Family, mean: Array, sd: Array, shape: float = _SHAP
 
 def starts(form: Form, data: Observations) -> Array:
     """Parameter vectors to climb from, as (parameters, starts)."""
-    settings = product(_gaps(form, data), _cures(form, data))
-    return np.hstack([x for gap, cure in settings for x in _starts(form, data, gap, *cure)])
+    return np.hstack([x for cure in _cures(form, data) for x in _starts(form, data, *cure)])

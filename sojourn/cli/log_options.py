@@ -14,11 +14,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sojourn.cli.arguments import state_names
-from sojourn.cli.hints import print_advice
 from sojourn.cli.option_groups import Command, Group, flags, with_options
 from sojourn.cli.output import print_notes
-from sojourn.cli.ready import check_ready
 from sojourn.errors import InputError
 
 if TYPE_CHECKING:
@@ -126,41 +123,14 @@ class Reader:
     def log_and_ready(
         self, files: Any, ready: list[str] | None, *, needed: bool = False
     ) -> tuple["Log", list[str]]:
-        """The log and the states of --ready. Any error also says what --ready needs.
+        """The log and the states of --ready. The caller prints the log's notes.
 
-        A command that can do without --ready goes on after saying so, unless it is `needed`.
+        An error also says what --ready needs. Without --ready the command goes on after saying
+        so, unless it is `needed`.
         """
-        try:
-            log = self.log(files)
-        except InputError as error:
-            raise self._with_ready(error, files, ready) from None
-        names = state_names(ready, log.states)
-        if found := check_ready(log, ready, self.options.get("between")):
-            if names or needed:
-                raise InputError(found[0], fixes=[found[1]])
-            print_notes([found[0]])
-            print_advice([found[1]])
-        return log, names
+        from sojourn.cli.ready import read_with_ready
 
-    def _with_ready(self, error: InputError, files: Any, ready: list[str] | None) -> InputError:
-        """The error, with what --ready will need once the log is read."""
-        from sojourn.logs import read_log
-
-        if not error.fixes:
-            return error
-        options = self._log_options() | error.fixes[0]
-        log = read_log(files, **options)
-        wanted = state_names(ready, log.states)
-        if "between" in error.fixes[0] and len(wanted) == 1 and wanted[0] not in log.states:
-            # The user has already given the state between the rows a name.
-            return InputError(
-                str(error), fixes=[fix | {"between": wanted[0]} for fix in error.fixes]
-            )
-        if not (found := check_ready(log, ready, options.get("between"))):
-            return error
-        return InputError(
-            f"{error}\nThen: {found[0]}", fixes=[fix | found[1] for fix in error.fixes]
-        )
+        return read_with_ready(files, self._log_options(), ready, needed=needed)
 
     def durations(self, files: Any, *, quiet: bool = False) -> "Durations":
         from sojourn.logs import read_durations

@@ -33,6 +33,7 @@ _OPENING = ("on", "start", "begin", "open", "raise", "set", "active", "trigger",
 _CLOSING = ("off", "end", "ended", "stop", "close", "clear", "reset", "resol", "inactive", "out")
 _OF_MACHINE = ("power", "machine", "motor", "engine", "pump", "run", "active", "in")
 _FAULT = ("alarm", "alert", "fault", "fail", "error", "outage", "down", "maint", "repair")
+_SWITCHES = (("on", "off"), ("1", "0"), ("true", "false"), ("yes", "no"))
 
 # Fewer clashes than this, expected by chance, prove nothing by their absence.
 _FEWEST_CLASHES = 2
@@ -48,6 +49,16 @@ _LEAST_FILLED = 0.8
 def sounds_ready(state: str) -> bool:
     """Whether a state's name is one that commonly means ready."""
     return key(state) in _READY
+
+
+def ready_by_name(states: Sequence[str], column: str) -> list[str]:
+    """The states that sound ready. Under a name such as "alarm", on and 1 mean the opposite."""
+    for on, off in _SWITCHES:
+        if sorted(map(key, states)) == sorted([on, off]):
+            wanted = off if mentions(column, _FAULT) else on
+            told = on == "on" or wanted == off or any(map(sounds_ready, key(column).split()))
+            return [state for state in states if key(state) == wanted and told]
+    return [state for state in states if sounds_ready(state)]
 
 
 @dataclass

@@ -25,6 +25,8 @@ from sojourn.notes import quoted
 
 #: Rows that cover less than this share of the time are taken for outages, and not for all states.
 FULL_COVER = 0.8
+#: If more rows than this share lead straight into another state, they are not outages.
+HANDED_OVER = 0.2
 # Bare durations whose median is above this are as likely to be minutes as hours.
 _USUAL_HOURS = 12
 _ROLE_WORDS = {"next_state": "next state", "censored": "censoring", "event": "flag of ending"}

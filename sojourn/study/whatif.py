@@ -8,9 +8,12 @@ times as long, and follow each other as before, readiness in their closed class 
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
+from sojourn.errors import InputError
+from sojourn.notes import counted, listed
 from sojourn.study.chain import Chain
 
 
@@ -53,3 +56,22 @@ class Levers:
             removed=(readiness + gain).clip(0, 1),
             gain=gain,
         ).sort_values("gain", ascending=False, kind="stable", ignore_index=True)
+
+
+def narrowed_share(table: pd.DataFrame, state: str, to: Any, noun: str, number: Any) -> float:
+    """The share of time of a state's visits that lead `to` another, or of one of their rows.
+
+    `table` has a row for each "component" or "kind", which is the `noun`.
+    """
+    rows = table[table["state"] == state]
+    if (ways := rows["to"].dropna().unique().tolist()) and str(to) not in ways:
+        raise InputError(f"to is {to!r}; {state!r} has a law for each of {listed(ways)}")
+    if to is not None and not ways:
+        raise InputError(f"{state!r} has no law by transition, so leave out to=")
+    rows = rows[rows["to"] == str(to)] if ways else rows
+    if number is not None and number not in rows[noun].tolist():
+        raise InputError(
+            f"{noun} is {number!r}, but that law of {state!r} has "
+            f"{counted(len(rows), noun)}, numbered from 1"
+        )
+    return float((rows if number is None else rows[rows[noun] == number])["time_share"].sum())

@@ -33,7 +33,7 @@ _LEAST_STEPS = 10
 
 @dataclass
 class Columns:
-    """The columns in use. `found` has the roles column, upper, entry and weights."""
+    """The columns in use. `found` has the roles column, upper, entry, weights and cause."""
 
     found: dict[str, str]
     marks: Marks | None = None
@@ -57,6 +57,8 @@ def named_columns(table: Table, given: Mapping[str, str | None]) -> Columns:
     columns = Columns(
         {role: named(role, given[role], table.columns) for role in roles if given[role]}
     )
+    if given["cause"]:
+        columns.found["cause"] = named("cause", given["cause"], table.columns)
     for role in ("censored", "event"):
         if text := given[role]:
             columns.marks = Marks.given(role, str(text), table.columns)

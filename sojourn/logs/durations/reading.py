@@ -10,7 +10,14 @@ import pyarrow.compute as pc
 from sojourn.errors import InputError
 from sojourn.logs.durations.columns import judge_the_rest, named_columns
 from sojourn.logs.durations.questions import asking_once
-from sojourn.logs.formats.cells import as_number_text, as_series, as_text, mask
+from sojourn.logs.formats.cells import (
+    as_number_text,
+    as_series,
+    as_text,
+    distinct,
+    mask,
+    state_name,
+)
 from sojourn.logs.formats.headers import candidates, header_unit, key
 from sojourn.logs.formats.tables import Spelling, Table, read_table
 from sojourn.logs.values.clocks import sample
@@ -40,6 +47,7 @@ class Durations:
     weights: np.ndarray | None = None
     notes: tuple[Note, ...] = ()
     time_unit: str | None = None
+    cause: np.ndarray | None = None
 
 
 def read_durations(
@@ -51,6 +59,7 @@ def read_durations(
     upper: str | None = None,
     entry: str | None = None,
     weights: str | None = None,
+    cause: str | None = None,
     time_unit: str | None = None,
     number_unit: str | None = None,
     sheet: str | int | None = None,
@@ -67,6 +76,8 @@ def read_durations(
     column, upper, entry, weights
         The columns of durations, upper ends of intervals, left truncation and counts. Plain names
         are found unasked, and "" says that there is no such column.
+    cause
+        The column that names what ended each duration. It is used only if it is named here.
     censored, event
         A column that is true where the duration was still running, or one that is true where it
         ended. For other codes, add the values that mean it, as in event="status=2". A column that
@@ -90,7 +101,7 @@ def read_durations(
     if censored and event:
         raise InputError(f"give {option('censored')} or {option('event')}, not both")
     given = {"column": column, "censored": censored, "event": event}
-    given |= {"upper": upper, "entry": entry, "weights": weights}
+    given |= {"upper": upper, "entry": entry, "weights": weights, "cause": cause}
     asked = [str(name).partition("=")[0] for name in given.values() if name]
     table = read_table(source, Spelling(sheet, encoding, delimiter, decimal, skip_bad, asked))
     given |= {"time_unit": time_unit, "number_unit": number_unit, "totals": totals}
@@ -116,6 +127,9 @@ def _read(table: Table, given: dict[str, Any]) -> Durations:
         values["censored"] = columns.marks.censored(table)
     if "weights" in found:
         values["weights"] = read_numbers(table, found["weights"])
+    if "cause" in found:
+        codes, cells = distinct(as_text(table.frame[found["cause"]]))
+        values["cause"] = np.array([state_name(cell) for cell in cells.to_pylist()])[codes]
     _apply_bounds(values, above, below)
     _check(values, table, found)
     kept = {name: array[~ledger.bad] for name, array in values.items()}

@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from html import escape
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sojourn.display import for_notebook
 from sojourn.errors import InputError
 from sojourn.notes import counted, listed
 from sojourn.units import readable, seconds_in, unit_name
@@ -197,12 +197,7 @@ class Log:
         )
 
     def _repr_html_(self) -> str:
-        notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
         times = dict.fromkeys(("median", "longest", "time"), partial(readable, unit=self.time_unit))
         table = self.summary().to_html(escape=True, formatters=times | {"share": "{:.2%}".format})
-        # These classes keep a notebook from reading the text between two $ as a formula.
-        return (
-            '<div class="tex2jax_ignore mathjax_ignore">'
-            f"<p><strong>Log of {self._headline()}</strong>, "
-            f"with times kept in {self.time_unit}</p>{table}<ul>{notes}</ul></div>"
-        )
+        title = f"<strong>Log of {self._headline()}</strong>, with times kept in {self.time_unit}"
+        return for_notebook(f"<p>{title}</p>{table}", self.notes)

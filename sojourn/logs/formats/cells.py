@@ -9,9 +9,6 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sojourn.logs.ledger import Ledger
-from sojourn.notes import listed, quoted
-
 _SPACES = " \t\n\r\xa0\u202f\u2009\u200b\u200e\u200f\ufeff"
 # In a column of times these mean "no value". In a column of names they are names.
 _NO_VALUE = (
@@ -30,10 +27,6 @@ _NO_VALUE = (
     "\\n",
     "<na>",
 )
-_TRUE = ("1", "true", "t", "yes", "y", "tak", "prawda", "ano", "pravda")
-_FALSE = ("0", "false", "f", "no", "n", "nie", "fałsz", "ne", "nepravda")
-_RUNNING = ("censored", "c", "s", "suspended", "suspension", "right", "running", "survived")
-_ENDED = ("f", "failed", "failure", "event", "observed", "exact", "uncensored", "ended")
 
 
 def cell_text(value: object) -> str:
@@ -148,50 +141,3 @@ def tidy(name: object) -> str:
 def state_name(name: object) -> str:
     """As `tidy`, and a numbered state is the same whether it is written 2 or 2.0."""
     return re.sub(r"^(-?\d+)[.,]0+$", r"\1", tidy(name))
-
-
-def flag_words(column: pd.Series) -> tuple[np.ndarray, list[str]]:
-    """Codes into a column's distinct cells, and those cells in lower case."""
-    codes, cells = distinct(as_text(column))
-    return codes, [state_name(cell).lower() for cell in cells.to_pylist()]
-
-
-def explains_itself(words: list[str]) -> bool:
-    """Whether words such as "failed" and "suspended" say what they mean under any header."""
-    return set(words) <= {*_RUNNING, *_ENDED}
-
-
-def are_flags(words: list[str]) -> bool:
-    """Whether the words could all be marks of censoring."""
-    return set(words) <= {*_TRUE, *_FALSE, *_RUNNING, *_ENDED, "", "2"}
-
-
-def read_censored(column: pd.Series, ledger: Ledger, *, true_means_ended: bool) -> np.ndarray:
-    """Which rows are censored, from a column of 0 and 1, yes and no, or words that say it."""
-    codes, words = flag_words(column)
-    meaning = dict.fromkeys(_RUNNING, True) | dict.fromkeys(_ENDED, False)
-    if not explains_itself(words):
-        meaning |= dict.fromkeys(_TRUE, not true_means_ended)
-        meaning |= dict.fromkeys(_FALSE, true_means_ended)
-        if set(words) & set(_RUNNING):
-            meaning["f"] = False
-    if "censored" in words and not are_flags(words):
-        # A column of failure modes, in which one "mode" is "censored".
-        modes = sorted(set(words) - {*_RUNNING, ""})
-        meaning = dict.fromkeys(_RUNNING, True) | dict.fromkeys(modes, False)
-        ledger.remark(
-            "modes", f"in column {quoted(column.name)}, {listed(modes, 8)} taken as ended"
-        )
-    if not true_means_ended and not any(meaning.get(word) is False for word in words):
-        # Only the censored rows are marked, and the others are left empty.
-        meaning |= {"": False, "x": True}
-        unmarked = np.array([not word for word in words])[codes]
-        text = f"with nothing in column {quoted(column.name)} taken as not censored"
-        ledger.note("unmarked", unmarked & ~ledger.bad, text)
-    ledger.reject(
-        "bad_flag",
-        np.array([word not in meaning for word in words])[codes],
-        f"neither yes (1) nor no (0) in column {quoted(column.name)}",
-        lambda at: quoted(words[codes[at]]),
-    )
-    return np.array([meaning.get(word, False) for word in words])[codes]

@@ -78,7 +78,9 @@ class Table:
             )
 
 
-def read_table(source: Any, spelling: Spelling, *, head_only: bool = False) -> Table:
+def read_table(
+    source: Any, spelling: Spelling, *, head_only: bool = False, may_be_empty: bool = False
+) -> Table:
     """One table from a source or a list of them. `head_only` may stop after the first rows."""
     sources = list(source) if isinstance(source, list | tuple) else [source]
     if not sources:
@@ -91,6 +93,9 @@ def read_table(source: Any, spelling: Spelling, *, head_only: bool = False) -> T
         table.shared = table.columns
     filled = [table for table in tables if len(table.frame)]
     if not filled:
+        # A header shows that the export ran. A file with nothing at all may have failed.
+        if may_be_empty and len(tables[0].columns) > 1:
+            return tables[0]
         raise InputError(f"{tables[0].ledger.names[0]} has no rows of data")
     table = filled[0] if len(tables) == 1 else _joined(filled)
     for empty in tables:

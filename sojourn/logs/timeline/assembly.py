@@ -13,20 +13,20 @@ from sojourn.logs.formats.tables import Table
 from sojourn.logs.ledger import Ledger
 from sojourn.logs.log import Log
 from sojourn.logs.roles import Roles
-from sojourn.logs.timeline import gaps, ordering, overlaps, polling
+from sojourn.logs.timeline import gaps, ordering, overlaps, polling, silence
 from sojourn.logs.timeline.frame import visits_frame, with_columns
-from sojourn.logs.timeline.roster import Roster, read_roster
-from sojourn.logs.timeline.silence import find_silent, note_silent
+from sojourn.logs.timeline.roster import Roster, read_roster, refuse_respelled
 from sojourn.logs.timeline.spells import Spells
 from sojourn.logs.timeline.stakes import Stakes
 from sojourn.logs.timeline.visits import merge_repeats
 from sojourn.logs.timeline.windows import (
     Windows,
     apply_windows,
-    check_roster,
     coverage_table,
     find_windows,
+    note_outside_roster,
     note_strays,
+    note_unlisted,
 )
 from sojourn.logs.values.clocks import Clock, Timing
 from sojourn.logs.values.labels import States
@@ -66,15 +66,16 @@ def assemble(
         )
     ledger, outages = table.ledger, rules.between is not None
     has_ends = roles.has_ends
+    between = states.code(rules.between, "between") if outages else None
     rank = _ranks(rules.overlap, states)
     longest_pause = _longest_pause(rules.silence, has_ends, clock)
     roster = None
     if rules.roster is not None:
         roster = read_roster(rules.roster, roles.unit, timing, clock, ledger)
+        refuse_respelled(roster, units)
     spells, names = _enrol(spells, units, roster, ledger.bad[spells.row])
     unit_of_row = np.full(len(table.frame), -1)
     unit_of_row[spells.row] = spells.unit
-
     instants = outages and has_ends and not (spells.length != 0)[~ledger.bad[spells.row]].any()
 
     if roles.start:
@@ -95,32 +96,46 @@ def assemble(
         windows = find_windows(spells, names, rules.since, rules.until, roster, clock)
         runs_on = np.zeros(len(names), dtype=bool)
 
-    stakes = Stakes.among(spells, clock, outages=outages and has_ends)
+    stakes = Stakes.among(spells, states.names, between, clock)
     if roster:
-        check_roster(roster, spells, windows, ledger, stakes)
+        note_outside_roster(roster, spells, windows, ledger, stakes)
     spells, contested = overlaps.settle_overlaps(spells, rank, windows, ledger, stakes)
-    polls = None if has_ends else polling.find_polling(spells)
-    polling.cut_silences(spells, polls, longest_pause, windows, ledger, stakes)
-    if outages:
-        filling = states.code(rules.between, "between")
-        spells = gaps.fill_gaps(spells, filling, windows, instants=instants)
+    timed = bool(roles.start) and not roles.next_state
+    if timed and has_ends and not outages and rules.tolerance is None:
+        gaps.close_breaks(spells, ledger, clock)
+    polls = None
+    if timed and not (has_ends and outages):
+        polls = polling.find_polling(spells, has_ends=has_ends)
+    if polls and has_ends:
+        pauses = polling.find_pauses(spells)
+    else:
+        pauses = polling.cut_silences(spells, polls, longest_pause)
+    if between is not None:
+        spells = gaps.fill_gaps(spells, between, windows, instants=instants)
     if not len(spells):
-        raise InputError(f"with no rows, {option('since')} and {option('until')} are needed")
+        raise InputError(f"no unit has any time between {option('since')} and {option('until')}")
 
     visits = merge_repeats(spells, ledger)
+    del spells
     first_visit = rules.first_visit or ("unseen" if polls else None)
     _mark_first_visits(visits, first_visit, windows, ledger, outages and has_ends)
     visits = apply_windows(visits, windows, ledger, clock)
 
-    between = states.spelling(rules.between) if outages else None
-    if between:
-        gaps.note_filling(visits, windows, between, filling, ledger, clock)
-    gaps.note_added(visits, windows, between, ledger, clock)
+    stakes = Stakes.among(visits, states.names, between, clock)
+    if roster:
+        note_unlisted(roster, visits, windows, ledger, stakes)
+    if outages:
+        gaps.note_filling(visits, windows, ledger, stakes)
+    if outages and has_ends:
+        gaps.note_opening(visits, windows, ledger, stakes)
+    gaps.note_added(visits, windows, ledger, stakes, outages=outages)
     gaps.note_gaps(visits, windows, ledger, stakes)
+    polling.note_pauses(pauses, windows, ledger, stakes, has_ends=has_ends)
+    silent: list[str] = []
     if polls:
         polling.note_step(visits, polls, states.names, ledger, clock)
-    silent = find_silent(visits, runs_on & ~windows.own_end & (polls is None))
-    note_silent(visits, silent, windows, states.names, ledger, clock)
+    elif roles.start:
+        silent = silence.note_silences(visits, runs_on, windows, ledger, stakes)
 
     frame = visits_frame(visits, names, states.names, clock)
     frame, described = with_columns(frame, visits, table, roles, unit_of_row, roster)
@@ -131,7 +146,7 @@ def assemble(
         layout | ({"first visit": rules.first_visit} if rules.first_visit else {}),
         coverage_table(visits, windows, runs_on, contested, clock),
         described,
-        [names[code] for code in visits.unit[silent]],
+        silent,
     )
 
 
@@ -192,19 +207,19 @@ def _length(given: Any, name: str, clock: Clock) -> float:
     return length_in(given, clock.time_unit, option(name)) * clock.per(clock.time_unit)
 
 
-def _longest_pause(silence: Any, has_ends: bool, clock: Clock) -> float | None:
+def _longest_pause(given: Any, has_ends: bool, clock: Clock) -> float | None:
     """In ticks: infinite if no pause is unobserved, and None if the rows are to tell."""
-    word = silence.strip().lower() if isinstance(silence, str) else ""
+    word = given.strip().lower() if isinstance(given, str) else ""
     if word == "auto":
         return None
-    if silence is None or word == "none":
+    if given is None or word == "none":
         return np.inf
     if has_ends:
         raise InputError(
             f"{option('silence')} is for rows that last until the next one, and these have ends of "
             "their own; the gaps between them are unobserved already"
         )
-    if not (length := _length(silence, "silence", clock)):
+    if not (length := _length(given, "silence", clock)):
         raise InputError(f"{option('silence')} must be longer than zero")
     return length
 

@@ -5,19 +5,23 @@ import pandas as pd
 
 from sojourn.logs.ledger import Ledger
 from sojourn.logs.timeline.spells import UNSTATED, Spells, difference
-from sojourn.logs.timeline.stakes import Stakes, percentages
+from sojourn.logs.timeline.stakes import Stakes
 from sojourn.logs.timeline.windows import Windows, show_edge
 from sojourn.logs.values.clocks import Clock
 from sojourn.notes import counted, option, quoted
 
-# A gap is short if it is under the median visit of both states beside it, so that it is unlikely
-# to hide a visit, and is at most a small share of the longer median. Gaps that recur after a state
-# are a habit of the recording, and may take a larger share.
-_SHORT_GAP = 0.05
-_SHORT_RECURRING_GAP = 0.25
+# A gap is measured against the median visits of the two states beside it. It may be short if it is
+# at most `_SHORT_GAP` of the longer. It is short if two of three things also hold: it is at most
+# `_TINY_GAP` of the longer; it is under the shorter, and so unlikely to hide a visit; and such gaps
+# recur after that state, as a habit of the recording.
+_SHORT_GAP = 0.25
+_TINY_GAP = 0.1
 _FEWEST_RECURRING = 5
-# The time before first outages gets a warning if it would move the time down by this share.
-_UNCOUNTED_SHARE = 0.1
+# Rows of one state that are apart by no more than this share of their median are one visit.
+_BREAK_IN_VISIT = 0.01
+# Where the start of the watch is not given, a first outage always tilts the time down a little.
+# So it gets a warning only at twice the usual stake.
+_OPENING_ALLOWANCE = 2
 
 
 def fill_gaps(spells: Spells, state: int, windows: Windows, *, instants: bool) -> Spells:
@@ -34,7 +38,7 @@ def fill_gaps(spells: Spells, state: int, windows: Windows, *, instants: bool) -
     spells.start[running] = since[running]
     spells.move_end(running, spells.end[running])
     before = np.flatnonzero(late & ~running)
-    opening = np.where(np.isfinite(windows.since), windows.since, spells.start.min(initial=np.inf))
+    opening = np.where(np.isfinite(windows.since), windows.since, windows.first_row)
     idle = np.flatnonzero(~windows.logged & (opening < windows.horizon))
     sizes = [len(idle), len(before), len(after)]
     start = np.concatenate([opening[idle], since[before], spells.end[after]])
@@ -55,75 +59,118 @@ def fill_gaps(spells: Spells, state: int, windows: Windows, *, instants: bool) -
     return spells.joined(fillers)[np.argsort(place, kind="stable")]
 
 
-def note_filling(
-    visits: Spells, windows: Windows, name: str, state: int, ledger: Ledger, clock: Clock
-) -> None:
-    """Say what was filled with the state `name`, and how much rests on when the watch began."""
-    total = int((visits.row < 0).sum())
-    text = f"{counted(total, 'gap')} filled with {quoted(name)}, each unit being observed until "
-    text += show_edge(windows.horizon, clock)
+def note_filling(visits: Spells, windows: Windows, ledger: Ledger, stakes: Stakes) -> None:
+    """Say what was filled with the state between outages."""
+    total, name = int((visits.row < 0).sum()), quoted(stakes.name)
+    text = f"{counted(total, 'gap')} filled with {name}, each unit being observed until "
+    text += show_edge(windows.horizon, stakes.clock)
     if ledger.bad.any():
-        text += f"; the time of rows left out counts as {quoted(name)}"
+        text += f"; the time of rows left out counts as {name}"
     ledger.remark("filled", text, total)
 
-    first = visits[visits.is_first() & np.isinf(windows.since[visits.unit])]
-    late = first.start - visits.start.min()
-    time, down = visits.length.sum(), visits.length[visits.state != state].sum()
-    if late.any() and time:
-        opening = first.length[first.state != state].sum()
-        shares = 1 - np.array([down, down - opening, down]) / [time, time, time + late.sum()]
-        as_read, without, from_first = percentages(*shares)
+
+def note_opening(visits: Spells, windows: Windows, ledger: Ledger, stakes: Stakes) -> None:
+    """Say how much rests on watching units from their first outage, by the farther reading."""
+    first = visits[visits.is_first() & np.isinf(windows.since[visits.unit]) & (visits.row >= 0)]
+    if not len(first):
+        return
+    # Ages are counted from zero, but numbers in general need not be.
+    ages = stakes.clock.number_unit and not stakes.down and visits.start.min() > 0
+    late = first.start - (0 if ages else visits.start.min())
+    origin = "time 0" if ages else "the log's first row"
+    added = stakes.clock.show_length(late.sum())
+    noun = "outage" if stakes.down else "failure"
+    others = {
+        "without those first outages": stakes.readings(first.state, -first.length),
+        f"if watched from {origin}, which adds {added}": stakes.readings(
+            np.full(len(late), stakes.ready), late
+        ),
+    }
+    how, (as_read, other, moved) = max(others.items(), key=lambda item: item[1].moved)
+    if moved:
+        units = first.unit[np.argsort(-late, kind="stable")]
         text = (
-            f"each unit is watched only from its first outage. {quoted(name)} holds {as_read} of "
-            f"the time; {without} without those outages; and {from_first} if all units were "
-            f"watched from the log's first row, which adds {clock.show_length(late.sum())}. Say "
-            f"when the watch began with {option('since')} or {option('roster')}"
+            f"{windows.counted(units)} watched only from the first {noun}: {as_read}, or {other} "
+            f"{how}. Say when the watch began with {option('since')} or {option('roster')}"
         )
-        stake = Stakes(clock, _UNCOUNTED_SHARE * down).of((shares[2] - shares[0]) * time)
-        ledger.remark("no_since", text, int((late > 0).sum()), **stake)
+        stake = stakes.of(moved / _OPENING_ALLOWANCE, moved=moved)
+        ledger.remark("no_since", text, len(units), **stake)
 
 
 def note_added(
-    visits: Spells, windows: Windows, between: str | None, ledger: Ledger, clock: Clock
+    visits: Spells, windows: Windows, ledger: Ledger, stakes: Stakes, *, outages: bool
 ) -> None:
     """Say what became of the units of a roster that have no rows."""
     if not len(added := np.flatnonzero(~windows.logged)):
         return
-    text = f"{counted(len(added), 'unit')} with no rows ({windows.named(added)})"
-    if between is None:
+    text = f"{windows.counted(added)} with no rows"
+    if not outages:
         text += f" left unobserved; if no row means one state, name it with {option('between')}"
         ledger.remark("no_rows", text, len(added), level="warning")
         return
-    time = visits.length[~windows.logged[visits.unit]].sum()
-    text += f" added as {quoted(between)} for {clock.show_length(time)} in all"
-    if np.isfinite(windows.since[added]).all():
+    own = visits[~windows.logged[visits.unit]]
+    text += f" added as {quoted(stakes.name)} for {stakes.clock.show_length(own.length.sum())}"
+    guessed = own[np.isinf(windows.since[own.unit])]
+    if not len(guessed):
         ledger.remark("no_rows", text, len(added))
         return
-    text += f", from the log's first row; set the beginning with {option('since')}"
-    moved = visits.length[visits.row >= 0].sum() * time / max(visits.length.sum(), 1e-300)
-    ledger.remark("no_rows", text, len(added), **Stakes(clock, 0).of(moved))
+    as_read, other, moved = stakes.readings(guessed.state, -guessed.length)
+    text += (
+        f", from the log's first row: {as_read}, or {other} without them. Say when the watch "
+        f"began with {option('since')}"
+    )
+    ledger.remark("no_rows", text, len(added), **stakes.of(moved))
+
+
+def _medians(spells: Spells) -> np.ndarray:
+    """By state, the median of the lengths above zero; NaN if there are none."""
+    lasting = spells.length > 0
+    medians = pd.Series(spells.length[lasting]).groupby(spells.state[lasting]).median()
+    return medians.reindex(range(spells.state.max() + 1)).to_numpy()
+
+
+def _holds_no_bad_row(spells: Spells, bad: np.ndarray) -> np.ndarray:
+    """Which spells have no row that was left out between them and the next, in the file."""
+    left_out = np.cumsum(bad)[spells.row]
+    return left_out == np.roll(left_out, -1)
+
+
+def close_breaks(spells: Spells, ledger: Ledger, clock: Clock) -> None:
+    """Join rows of one state that nearly touch, as when a visit is split at 23:59:59."""
+    following = spells.next_start()
+    gap = following - spells.end
+    near = (gap > 0) & (np.roll(spells.state, -1) == spells.state) & (spells.target == UNSTATED)
+    near &= spells.ended & (np.roll(spells.elapsed, -1) == 0)
+    # With one state only, the gaps are the other one.
+    if not near.any() or np.ptp(spells.state) == 0:
+        return
+    median = _medians(spells)
+    near &= (gap <= _BREAK_IN_VISIT * median[spells.state]) & _holds_no_bad_row(spells, ledger.bad)
+    near &= gap <= _TINY_GAP * np.fmin.reduce(median)
+    spells.move_end(near, following[near])
+    text = f"of {clock.show_length(gap[near].sum())} in all between rows of one state closed"
+    advice = f"{option('tolerance', 0)} keeps such rows apart"
+    ledger.note("break", spells.row[near], text, noun="brief gap", advice=advice)
 
 
 def short_gaps(visits: Spells, bad: np.ndarray) -> np.ndarray:
     """Which visits are followed by another state, after a gap that is short beside the two."""
     gap, following = visits.next_start() - visits.end, np.roll(visits.state, -1)
-    short = (gap > 0) & visits.ended & (following != visits.state)
-    if not short.any():
-        return short
-    lasting = visits.length > 0
-    medians = pd.Series(visits.length[lasting]).groupby(visits.state[lasting]).median()
-    median = medians.reindex(range(visits.state.max() + 1)).to_numpy()
+    gaps = (gap > 0) & visits.ended & (following != visits.state)
+    if not gaps.any():
+        return gaps
+    median = _medians(visits)
     before, after = median[visits.state], median[following]
-    short &= (gap < np.fmin(before, after)) & (gap <= _SHORT_RECURRING_GAP * np.fmax(before, after))
-    recurs = np.bincount(visits.state, short)[visits.state] >= _FEWEST_RECURRING
-    short &= recurs | (gap <= _SHORT_GAP * np.fmax(before, after))
-    # A row that was left out may be what the gap held.
-    left_out = np.cumsum(bad)[visits.row]
-    return short & (left_out == np.roll(left_out, -1))
+    longer, shorter = np.fmax(before, after), np.fmin(before, after)
+    short = gaps & (gap <= _SHORT_GAP * longer)
+    often = np.maximum(_FEWEST_RECURRING, np.bincount(visits.state, gaps) / 2)
+    recurs = (np.bincount(visits.state, short) >= often)[visits.state]
+    signs = np.sum([gap <= _TINY_GAP * longer, gap < shorter, recurs], axis=0)
+    return short & (signs >= 2) & _holds_no_bad_row(visits, bad)
 
 
 def note_gaps(visits: Spells, windows: Windows, ledger: Ledger, stakes: Stakes) -> None:
-    """Count the time in the windows that belongs to no state. Polling counts its own silences."""
+    """Count the time in the windows that belongs to no state, but for the pauses of polling."""
     show = stakes.clock.show_length
     gap = visits.next_start() - visits.end
     found = (gap > 0) & (visits.ended | ~np.isnan(np.roll(visits.elapsed, -1)))
@@ -132,7 +179,7 @@ def note_gaps(visits: Spells, windows: Windows, ledger: Ledger, stakes: Stakes) 
         if found.sum() > (gap == 0).sum() and np.ptp(gap[found]) == 0:
             advice = f"all are {show(gap[found][0])} long: close them with {option('tolerance')}"
         for kind, noun, which, meaning in (
-            ("short_gap", "short gap", visits.target >= 0, "; the moves across them count"),
+            ("short_gap", "gap", visits.target >= 0, "; the moves across them count"),
             ("gap", "gap", visits.target < 0, " and no transition"),
         ):
             time = gap[found & which].sum()
@@ -157,8 +204,7 @@ def note_gaps(visits: Spells, windows: Windows, ledger: Ledger, stakes: Stakes) 
         if len(units := visits.unit[which := which & np.isfinite(missed) & (missed > 0)]):
             time = missed[which].sum()
             text = (
-                f"{show(time)} {where} row of {counted(len(units), 'unit')} "
-                f"({windows.named(units)}) left unobserved; to fill that time with a state, name "
-                f"it with {option('between')}"
+                f"{show(time)} {where} row of {windows.counted(units)} left unobserved; to fill "
+                f"that time with a state, name it with {option('between')}"
             )
             ledger.remark(kind, text, len(units), **stakes.of(time))

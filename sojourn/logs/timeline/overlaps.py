@@ -79,16 +79,14 @@ def _refusal(
         f"{clock.show(spells.start[at])} ({counted(inside.sum(), 'overlap')} in all). Let the "
         f"later start win with {option('overlap', 'latest')} or list states by priority there"
     )
-    fixes = [{"overlap": "latest"}]
     longest = (np.roll(spells.end, 1) - spells.start)[inside].max()
     if clock.number_unit is None and longest <= clock.per("min"):
         text += f", or close those of up to a minute with {option('tolerance', '1min')}"
     elif len(units) == 1:
         text += f", or if the rows are of different units, name {option('unit')}"
-        fixes = []
     elif clock.number_unit is None and clock.zone is None and longest <= clock.per("h"):
         text += f", or if clocks went back, name {option('timezone')}"
-    return InputError(text, fixes=fixes)
+    return InputError(text, fixes=[{"overlap": "latest"}])
 
 
 def _contested(tangled: Spells, windows: Windows) -> np.ndarray:

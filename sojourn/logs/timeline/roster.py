@@ -1,5 +1,6 @@
 """The roster: which units were watched, from when to when, and what describes them."""
 
+import re
 from collections.abc import KeysView, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sojourn.errors import InputError
-from sojourn.logs.formats.cells import as_text, cell_text, is_missing
+from sojourn.logs.formats.cells import as_text, cell_text, is_missing, state_name
 from sojourn.logs.formats.headers import PLAIN, candidates, is_among, key
 from sojourn.logs.formats.tables import Spelling, Table, read_table
 from sojourn.logs.ledger import Ledger
@@ -16,7 +17,7 @@ from sojourn.logs.values.clocks import Clock, Timing, holds_numbers, read_times,
 from sojourn.logs.values.labels import read_units
 from sojourn.logs.values.quantities import typed
 from sojourn.logs.values.stamps import are_dates
-from sojourn.notes import listed, option, quoted
+from sojourn.notes import counted, listed, option, quoted
 
 _COLLECTIONS = (list, tuple, set, frozenset, range, KeysView, np.ndarray, pd.Series, pd.Index)
 
@@ -36,45 +37,65 @@ def read_roster(
 ) -> Roster:
     """The roster in a file, a DataFrame or a list of names, with its times on the log's clock."""
     try:
-        return _read(_as_table(source), unit_columns, timing, clock, ledger)
+        table = _as_table(source, ledger.skip_bad)
+        roster = _read(table, unit_columns, timing, clock)
     except InputError as error:
         raise InputError(f"in {option('roster')}, {error}") from error
+    ledger.notes += [note.about("the roster") for note in table.ledger.notes]
+    return roster
 
 
-def _as_table(source: Any) -> Table:
+def _loosely(name: str) -> str:
+    """A name without its case, its punctuation and the zeros that lead its numbers."""
+    return re.sub(r"(?<!\d)0+(?=\d)", "", key(state_name(name))).replace(" ", "")
+
+
+def refuse_respelled(roster: Roster, logged: Sequence[str]) -> None:
+    """Stop where a unit would count twice: once as logged, and once as one that has no rows."""
+    unlisted = {_loosely(name): name for name in sorted({*logged} - {*roster.names})}
+    twins = [name for name in sorted({*roster.names} - {*logged}) if _loosely(name) in unlisted]
+    if twins:
+        raise InputError(
+            f"{option('roster')} has unit {quoted(twins[0])} where the log has "
+            f"{quoted(unlisted[_loosely(twins[0])])} ({counted(len(twins), 'such name')}); spell "
+            "each unit alike in both, or if they are two units, list both in the roster"
+        )
+
+
+def _as_table(source: Any, skip_bad: bool) -> Table:
     if isinstance(source, (*_COLLECTIONS, pd.api.extensions.ExtensionArray)):
         parts = (name if isinstance(name, tuple | list) else [name] for name in source)
         source = pd.DataFrame({"unit": ["/".join(map(cell_text, part)) for part in parts]})
     elif isinstance(source, dict):
         raise InputError("a dict is not read; give a file, a DataFrame or a list of names")
-    return read_table(source, Spelling())
+    return read_table(source, Spelling(skip_bad=skip_bad))
 
 
-def _read(
-    table: Table, unit_columns: Sequence[str], timing: Timing, clock: Clock, ledger: Ledger
-) -> Roster:
+def _read(table: Table, unit_columns: Sequence[str], timing: Timing, clock: Clock) -> Roster:
     naming = _naming_columns(table, unit_columns)
     codes, units = read_units(table, naming)
-    names = [units[code] for code in codes]
-    if len(units) < len(names):
-        twice = np.flatnonzero(codes == codes[pd.Index(codes).duplicated()][0])
-        raise InputError(
-            f"unit {quoted(names[twice[0]])} is listed twice ({table.ledger.place(*twice[:2])}); "
-            "a unit has one window, so give each of its periods of service a name of its own"
-        )
     free = [name for name in table.columns if name not in naming]
     edges = [_edge_column(free, "since", "start"), _edge_column(free, "until", "end")]
     since, until = (_ticks(table, name, timing, clock) for name in edges)
+    sound = ~table.ledger.bad
+    table, codes, since, until = table.only(sound), codes[sound], since[sound], until[sound]
+    names, ledger = [units[code] for code in codes], table.ledger
+    if len(again := codes[pd.Index(codes).duplicated()]):
+        twice = np.flatnonzero(codes == again[0])
+        raise InputError(
+            f"unit {quoted(names[twice[0]])} is listed twice ({ledger.place(*twice[:2])}); "
+            "a unit has one window, so give each of its periods of service a name of its own"
+        )
     if len(backwards := np.flatnonzero(until < since)):
         at = backwards[0]
         raise InputError(
-            f"the window of unit {quoted(names[at])} ({table.ledger.place(at)}) ends at "
+            f"the window of unit {quoted(names[at])} ({ledger.place(at)}) ends at "
             f"{clock.show(until[at])}, before it starts at {clock.show(since[at])}"
         )
     others = [name for name in free if name not in edges]
     if None in edges and (dated := [n for n in others if are_dates(sample(table.frame[n]))]):
-        text = f"the roster's dates in {listed(dated)} set no window; to make them do so, call "
-        ledger.remark("roster_dates", text + "those columns 'since' and 'until'", level="warning")
+        text = f"the dates in {listed(dated)} set no window; to make them do so, call those "
+        ledger.remark("roster_dates", text + "columns 'since' and 'until'", level="warning")
     if len(naming) > 1:
         others = naming + others
     return Roster(names, since, until, pd.DataFrame({name: typed(table, name) for name in others}))
@@ -86,7 +107,8 @@ def _naming_columns(table: Table, unit_columns: Sequence[str]) -> list[str]:
     if unit_columns and all(key(name) in by_key for name in unit_columns):
         return [by_key[key(name)] for name in unit_columns]
     found = [by_key["unit"]] if "unit" in by_key else candidates("unit", table.columns)
-    if len(found) == 1 or table.columns == ["1"]:
+    # The only header of a file may be its first unit, but that of a frame cannot.
+    if len(found) == 1 or table.columns == ["1"] or (len(table.columns) == 1 and not table.untyped):
         return found or table.columns
     as_logged = f", or {listed(unit_columns)} as in the log" if unit_columns else ""
     raise InputError(

@@ -1,13 +1,14 @@
 """How much time rests on a choice made in reading, and whether that calls for a warning."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypedDict
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 
 from sojourn.logs.timeline.spells import Spells
 from sojourn.logs.values.clocks import Clock
-from sojourn.notes import Level
+from sojourn.notes import Level, quoted
 
 # A choice that could move the time down by this share of itself gets a warning.
 _MATERIAL_SHARE = 0.05
@@ -20,26 +21,63 @@ class Stake(TypedDict):
     stake: float
 
 
+class Readings(NamedTuple):
+    """The answer in words, its figure under another reading, and the ticks that this moves."""
+
+    as_read: str
+    other: str
+    moved: float
+
+
 @dataclass(frozen=True)
 class Stakes:
-    """Weighs lengths of time, in ticks, against the least that matters in this log."""
+    """Weighs lengths of time, in ticks, against the time down of this log.
+
+    The ready states are not known yet. The state between outages stands for them, or else the
+    state whose ended visits hold the most time. In a log of failure times nothing is ever down,
+    so the time between failures is weighed instead.
+    """
 
     clock: Clock
-    least: float
+    ready: int
+    name: str
+    time: float
+    down: float
+    stops: int
 
     @classmethod
-    def among(cls, spells: Spells, clock: Clock, *, outages: bool) -> "Stakes":
-        """The ready states are not known yet, so all but the largest stand for the time down."""
-        by_state = np.bincount(spells.state + 1, np.nan_to_num(spells.length), minlength=1)
-        down = by_state.sum() - (0 if outages else by_state.max())
-        return cls(clock, _MATERIAL_SHARE * down)
+    def among(
+        cls, spells: Spells, states: Sequence[str], between: int | None, clock: Clock
+    ) -> "Stakes":
+        time, ended = (
+            np.bincount(spells.state, length, len(states))
+            for length in (spells.length, spells.length * spells.ended)
+        )
+        ready = int(np.argmax(ended if ended.any() else time)) if between is None else between
+        stops = int((spells.state != ready).sum())
+        return cls(clock, ready, states[ready], time.sum(), np.delete(time, ready).sum(), stops)
 
-    def of(self, ticks: float) -> Stake:
-        stake = ticks / self.clock.per(self.clock.time_unit)
-        return {"level": "warning" if ticks > self.least else "info", "stake": stake}
+    def of(self, ticks: float, *, moved: float | None = None) -> Stake:
+        """The stake of time that may all be down, unless `moved` says how much of it would be."""
+        is_material = ticks > _MATERIAL_SHARE * (self.down or self.time)
+        stake = (ticks if moved is None else moved) / self.clock.per(self.clock.time_unit)
+        return {"level": "warning" if is_material else "info", "stake": stake}
+
+    def readings(self, state: np.ndarray, change: np.ndarray) -> Readings:
+        """What would follow if these states gained this much time, or lost it where negative."""
+        time = self.time + change.sum()
+        if not self.down and self.stops:
+            means = [self.clock.show_length(total / self.stops) for total in (self.time, time)]
+            return Readings(f"the MTBF is {means[0]}", means[1], abs(change.sum()))
+        down = self.down + change[state != self.ready].sum()
+        shares = [self.down / (self.time or 1), down / time if time > 0 else 0.0]
+        as_read, other = _percentages(shares)
+        moved = abs(shares[0] - shares[1]) * self.time
+        return Readings(f"{quoted(self.name)} holds {as_read} of the time", other, moved)
 
 
-def percentages(*shares: float) -> list[str]:
-    """Shares with enough decimals to show two digits of what each lacks of the whole."""
-    lack = max(1 - max(shares), 1e-7)
-    return [f"{share:.{max(1, -1 - int(np.floor(np.log10(lack))))}%}" for share in shares]
+def _percentages(shares_down: Sequence[float]) -> list[str]:
+    """The shares of time up, with enough decimals to show two digits of those down."""
+    least = min((share for share in shares_down if share > 1e-7), default=1)
+    decimals = max(1, -1 - int(np.floor(np.log10(least))))
+    return [f"{1 - share:.{decimals}%}" for share in shares_down]

@@ -29,6 +29,5 @@ def merge_repeats(spells: Spells, ledger: Ledger) -> Spells:
         level="warning",
     )
     visits.target = np.where(target == UNSTATED, follower, target)
-    before_gap = ~adjoins & ~visits.is_last()
-    visits.target[~visits.ended | before_gap | (visits.target < 0)] = UNSTATED
+    visits.target[~visits.ended | (visits.target < 0)] = UNSTATED
     return visits

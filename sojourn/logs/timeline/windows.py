@@ -1,6 +1,5 @@
 """When each unit was watched, and visits cut to that window."""
 
-import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,12 +13,13 @@ from sojourn.logs.timeline.roster import Roster
 from sojourn.logs.timeline.spells import UNSTATED, Spells
 from sojourn.logs.timeline.stakes import Stakes
 from sojourn.logs.values.clocks import Clock
-from sojourn.notes import counted, listed, option
+from sojourn.notes import listed, option
 
 # A stray date lies this many spans of the middle 80% of dates from them, and most of a year.
 _STRAY_SPANS = 5
 _STRAY_YEARS = 0.8
 _FEWEST_FOR_STRAYS = 10
+_UNITS_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -27,31 +27,29 @@ class Windows:
     """What is known of each unit's window. Arrays are by the code of the unit, in ticks.
 
     `since` and `until` are the edges that were given, and infinite where none was. `horizon` is
-    the time to which an open row runs. `own_end` marks the units for which that is their own end
-    and not one that all share. `logged` marks those that have rows.
+    the time to which an open row runs. `own_start` and `own_end` mark the units whose edge is their
+    own, and not one that all share. `logged` marks those that have rows, and `first_row` is
+    the earliest time of any.
     """
 
     names: list[str]
     since: np.ndarray
     until: np.ndarray
     horizon: np.ndarray
+    own_start: np.ndarray
     own_end: np.ndarray
     logged: np.ndarray
+    first_row: float
 
     def inside(self, unit: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         """How much of each stretch of time lies in its unit's window."""
         start, end = np.maximum(start, self.since[unit]), np.minimum(end, self.until[unit])
         return np.maximum(end - start, 0)
 
-    def named(self, units: np.ndarray, most: int = 5) -> str:
-        """A few of the units with these codes, for a note."""
-        return listed([self.names[code] for code in units], most)
-
-
-def _tick(value: Any, name: str, clock: Clock) -> float:
-    if clock.number_unit and isinstance(value, dt.timedelta | np.timedelta64):
-        return pd.Timedelta(value).total_seconds() * clock.per("s")
-    return clock.tick(value, name)
+    def counted(self, units: np.ndarray) -> str:
+        """The units with these codes, for a note: their number, and the first few names."""
+        names = listed([self.names[code] for code in units], _UNITS_NAMED)
+        return f"unit {names}" if len(units) == 1 else f"{len(units):,} units ({names})"
 
 
 def find_windows(
@@ -59,22 +57,24 @@ def find_windows(
 ) -> Windows:
     """Each unit's window: the part of its roster entry between `since` and `until`."""
     with_last_row = isinstance(until, str) and until.strip().lower() == "last"
-    low = -np.inf if since is None else _tick(since, "since", clock)
-    high = np.inf if until is None or with_last_row else _tick(until, "until", clock)
+    low = -np.inf if since is None else clock.tick(since, "since")
+    high = np.inf if until is None or with_last_row else clock.tick(until, "until")
     if low >= high:
         raise InputError(f"{option('since')} must come before {option('until')}")
     lows, highs = np.full(len(names), low), np.full(len(names), high)
-    own_end = np.full(len(names), with_last_row)
+    own_start, own_end = np.full(len(names), False), np.full(len(names), with_last_row)
     if roster:
         at = pd.Index(names).get_indexer(roster.names)
         lows[at], highs[at] = np.fmax(low, roster.since), np.fmin(high, roster.until)
+        own_start[at] = ~np.isnan(roster.since)
         own_end[at] |= ~np.isnan(roster.until)
     last = np.full(len(names), -np.inf)
     np.maximum.at(last, spells.unit, np.fmax(spells.start, spells.end))
     logged = np.isfinite(last)
     by_default = np.where(logged & with_last_row, last, last.max())
     horizon = np.where(np.isfinite(highs), highs, by_default)
-    return Windows(names, lows, highs, horizon, own_end, logged)
+    first_row = spells.start.min(initial=np.inf)
+    return Windows(names, lows, highs, horizon, own_start, own_end, logged, first_row)
 
 
 def note_strays(spells: Spells, ledger: Ledger, clock: Clock) -> None:
@@ -90,30 +90,36 @@ def note_strays(spells: Spells, ledger: Ledger, clock: Clock) -> None:
     ledger.note("stray", spells.row[stray], text, advice=advice, level="warning")
 
 
-def check_roster(
+def note_outside_roster(
     roster: Roster, spells: Spells, windows: Windows, ledger: Ledger, stakes: Stakes
 ) -> None:
-    """Point at logged units that the roster lacks, and at rows outside the windows it gives."""
+    """Point at rows that lie outside the windows that the roster gives."""
     entry = pd.Index(roster.names).get_indexer(windows.names)
-    if len(lacking := np.flatnonzero((entry < 0) & windows.logged)):
-        text = (
-            f"the roster lacks {counted(len(lacking), 'unit')} of the log "
-            f"({windows.named(lacking)}), kept as if there were no roster; add the missing names, "
-            "or check their spelling"
-        )
-        time = spells.length[entry[spells.unit] < 0].sum()
-        ledger.remark(
-            "not_in_roster", text, len(lacking), level="warning", stake=stakes.of(time)["stake"]
-        )
     since, until = (np.append(e, np.nan)[entry][spells.unit] for e in (roster.since, roster.until))
-    outside = (spells.start > until) | ((spells.end <= since) & (spells.start < since))
-    time = spells.length[outside].sum()
+    out = spells[(spells.start > until) | ((spells.end <= since) & (spells.start < since))]
     text = (
-        f"of {windows.named(np.unique(spells.unit[outside]))} left out as outside the roster's "
-        f"window, {stakes.clock.show_length(time)} in all"
+        f"of {windows.counted(np.unique(out.unit))} left out as outside the roster's window, "
+        f"{stakes.clock.show_length(out.length.sum())} in all"
     )
-    rows, advice, stake = spells.row[outside], "check the roster's times", stakes.of(time)["stake"]
-    ledger.note("outside_roster", rows, text, advice=advice, level="warning", stake=stake)
+    stake = stakes.of(out.length[out.state != stakes.ready].sum())["stake"]
+    advice = "check the roster's times"
+    ledger.note("outside_roster", out.row, text, advice=advice, level="warning", stake=stake)
+
+
+def note_unlisted(
+    roster: Roster, visits: Spells, windows: Windows, ledger: Ledger, stakes: Stakes
+) -> None:
+    """Point at logged units that the roster lacks."""
+    unlisted = ~pd.Index(windows.names).isin(roster.names)
+    if not len(units := np.flatnonzero(unlisted)):
+        return
+    own = visits[unlisted[visits.unit]]
+    stake = stakes.of(stakes.readings(own.state, -own.length).moved)["stake"]
+    text = (
+        f"the roster lacks {windows.counted(units)} of the log, kept as if there were no roster; "
+        "add the missing names, or check their spelling"
+    )
+    ledger.remark("not_in_roster", text, len(units), level="warning", stake=stake)
 
 
 def apply_windows(visits: Spells, windows: Windows, ledger: Ledger, clock: Clock) -> Spells:
@@ -131,7 +137,7 @@ def apply_windows(visits: Spells, windows: Windows, ledger: Ledger, clock: Clock
         )
     ledger.note("outside", visits.row[~inside], "outside the window left out", noun="visit")
     if len(lost := np.setdiff1d(visits.unit[visits.is_first()], visits.unit[inside])):
-        text = f"{counted(len(lost), 'unit')} with no time in the window ({windows.named(lost)})"
+        text = f"{windows.counted(lost)} with no time in the window left out"
         ledger.remark("unit_outside", text, len(lost))
     visits, low, high = visits[inside], low[inside], high[inside]
     early, late = visits.start < low, visits.end > high
@@ -149,7 +155,7 @@ def apply_windows(visits: Spells, windows: Windows, ledger: Ledger, clock: Clock
 def show_edge(edges: Sequence[float] | np.ndarray, clock: Clock) -> str:
     """The edge of some windows in words: its time, if they share it."""
     shared = len(edges) and np.ptp(edges) == 0
-    return clock.show(edges[0]) if shared else "the edge of each unit's own window"
+    return clock.show_roughly(edges[0]) if shared else "the edge of each unit's own window"
 
 
 def coverage_table(
@@ -160,7 +166,7 @@ def coverage_table(
     `runs_on` marks the units whose window reaches the horizon even if their visits do not.
     """
     size, first, last = len(windows.names), visits.is_first(), visits.is_last()
-    start, end = np.full(size, visits.start.min()), windows.horizon.copy()
+    start, end = np.full(size, windows.first_row), windows.horizon.copy()
     start[visits.unit[first]], end[visits.unit[last]] = visits.start[first], visits.end[last]
     seen = np.bincount(visits.unit, minlength=size) > 0
     until = np.where(np.isfinite(windows.until), windows.until, end)

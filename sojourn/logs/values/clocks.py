@@ -32,10 +32,11 @@ from sojourn.logs.values.stamps import (
 )
 from sojourn.logs.values.zones import DAY, HOUR, as_datetimes, as_ticks, instants, localised
 from sojourn.notes import listed, option, quoted
-from sojourn.units import SECONDS, length_in, readable
+from sojourn.units import SECONDS, length_in, readable, three_digits
 
 _STILL_OPEN = ("open", "ongoing", "now", "current", "present", "running", "trwa", "nadal", "inf")
 _YEAR = 365.25 * DAY
+_LARGEST_PLAIN_LENGTH = 1e7
 # For each way of counting dates: its unit, the count at 1970, and the counts of recent dates.
 _EPOCHS = {
     "excel": ("d", 25569, (29221, 54789)),
@@ -119,8 +120,17 @@ class Clock:
         moment = self.moments(np.array([tick]))[0]
         return f"{moment:.10g} {self.time_unit}" if self.number_unit else str(moment)
 
+    def show_roughly(self, tick: float) -> str:
+        """A time to the minute, on the log's own clock."""
+        moment = self.moments(np.array([tick]))[0]
+        return f"{moment:.6g} {self.time_unit}" if self.number_unit else f"{moment:%Y-%m-%d %H:%M}"
+
     def show_length(self, ticks: float) -> str:
-        return readable(ticks / self.per(self.time_unit), self.time_unit)
+        """A length in the unit of results, as tables have it, unless another reads better."""
+        length = ticks / self.per(self.time_unit)
+        if 1 <= length < _LARGEST_PLAIN_LENGTH:
+            return f"{three_digits(length)} {self.time_unit}"
+        return readable(length, self.time_unit)
 
     def tick(self, value: Any, name: str) -> float:
         """The tick of `since` or `until`."""

@@ -80,7 +80,7 @@ class States:
         read = read or [(np.zeros(len(table.frame), dtype=np.int32), [OUTAGE])]
         counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
         for codes, words in read:
-            for word, count in zip(words, np.bincount(codes), strict=True):
+            for word, count in zip(words, np.bincount(codes, minlength=len(words)), strict=True):
                 counts[word.casefold()][word] += count
         # The commonest spelling stands for the others; a tie goes to the first by name.
         usual = {fold: max(sorted(seen), key=seen.__getitem__) for fold, seen in counts.items()}

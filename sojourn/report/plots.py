@@ -1,5 +1,6 @@
 """Plots of fits, processes and fleets. Each takes `ax=None`, and returns the `Axes` it drew on."""
 
+from sojourn.report.causes import by_period, downtime, longest_stops, trend
 from sojourn.report.comparison import comparison
 from sojourn.report.densities import density, families
 from sojourn.report.diagnostics import hazard, qq, survival, weibull
@@ -16,14 +17,17 @@ __all__ = [
     "at_risk",
     "availability",
     "band",
+    "by_period",
     "calibration",
     "comparison",
     "coverage",
     "criteria",
     "density",
+    "downtime",
     "families",
     "hazard",
     "incidence",
+    "longest_stops",
     "number_ready",
     "peaks",
     "probabilities",
@@ -36,5 +40,6 @@ __all__ = [
     "timeline",
     "transition_graph",
     "transition_matrix",
+    "trend",
     "weibull",
 ]

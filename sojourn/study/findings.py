@@ -13,6 +13,7 @@ from sojourn.study.display import moment, percent
 from sojourn.study.means import left_to_the_user
 from sojourn.study.opening import Opening, unsteady_start
 from sojourn.study.stops import Totals, stop_numbers
+from sojourn.study.trend import trend_notes
 from sojourn.units import readable
 
 if TYPE_CHECKING:
@@ -32,6 +33,8 @@ def findings(study: "Study") -> list[Note]:
     summary = study.summary()
     notes = [*_readiness(study, summary), *_opening(study), *_ruling_stop(study)]
     notes += [*_graph(study, summary), *_scarce(study, summary), *_fits(study)]
+    if study.ready:
+        notes += trend_notes(study.trend(), new=study._opening is Opening.NEW)
     if study.markov.rejected:
         notes.append(Note(study.markov.verdict, "not_markov"))
     if (pairs := study.dependence())["dependent"].any():

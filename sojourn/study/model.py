@@ -12,7 +12,7 @@ from smp import SemiMarkov
 from sojourn.logs import Log
 from sojourn.study.chain import Chain
 from sojourn.study.lifetimes import time_by_state
-from sojourn.study.parts import Part, component_table, parts_of
+from sojourn.study.parts import Part, component_table, kind_table, parts_of
 from sojourn.study.stops import MEASURES
 
 if TYPE_CHECKING:
@@ -92,6 +92,11 @@ class Model:
     def components(self) -> pd.DataFrame:
         """One row for each component of each law."""
         return component_table(self.parts, self.shares, self.means)
+
+    @cached_property
+    def kinds(self) -> pd.DataFrame:
+        """One row for each group of components that can be told apart."""
+        return kind_table(self.parts, self.components)
 
     def measures(self, ready: Collection[str]) -> pd.Series:
         """Readiness, MTBF and MTTR in the long run; NaN where the process has none."""

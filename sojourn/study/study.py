@@ -20,14 +20,15 @@ from sojourn.inference.significance import draws, seed_for
 from sojourn.laws.base import Seed
 from sojourn.logs import Log
 from sojourn.logs.values.labels import matching_state
-from sojourn.notes import Note, counted, listed, option
-from sojourn.study import interval
+from sojourn.notes import Note, listed, option
+from sojourn.study import downtime, interval, periods
 from sojourn.study.agreement import disagreement
 from sojourn.study.means import record_means
 from sojourn.study.model import Model
 from sojourn.study.opening import Opening, observed_totals, opening_of
 from sojourn.study.stops import Totals
-from sojourn.study.whatif import Levers
+from sojourn.study.trend import Trend, trend
+from sojourn.study.whatif import Levers, narrowed_share
 
 if TYPE_CHECKING:
     from sojourn.fitting import Fit
@@ -246,21 +247,33 @@ class Study:
         """
         return self._plain(self._model.components)
 
+    def kinds(self) -> pd.DataFrame:
+        """One row for each kind of visit that its length tells apart, the shortest first.
+
+        The `components` of a law whose lengths overlap make one kind. Four in five of its visits
+        last from `low` to `high`. The other columns are those of `components()`.
+
+        >>> study = sojourn.analyze(sojourn.examples.depot_log(), ready="running")
+        >>> study.kinds().query("state == 'repair'")["kind"].tolist()
+        [1, 2]
+        """
+        return self._plain(self._model.kinds)
+
     @property
     def _levers(self) -> Levers:
         return Levers(self._model.chain, self._model.shares, self.ready)
 
     def sensitivity(self, *, by: str = "state") -> pd.DataFrame:
-        """How readiness R answers to each "state" or each "component", the costliest first.
+        """How readiness R answers to each "state", "kind" or "component", the costliest first.
 
         `derivative` is dR / d mean and `elasticity` is dR / d ln mean. `halved` and `removed` are
         R if those visits took half the time or none, and `gain` is `removed` − R.
         """
-        if by not in ("state", "component"):
-            raise InputError(f"by is {by!r}; use 'state' or 'component'")
+        if by not in ("state", "kind", "component"):
+            raise InputError(f"by is {by!r}; use 'state', 'kind' or 'component'")
         readiness = self.readiness
-        if by == "component":
-            kinds = self.components()
+        if by != "state":
+            kinds = self.kinds() if by == "kind" else self.components()
         else:
             kinds = pd.DataFrame({"mean": self._model.means, "time_share": self._model.shares})
             kinds = kinds.rename_axis("state").reset_index()
@@ -268,11 +281,18 @@ class Study:
         return table.set_index("state") if by == "state" else table
 
     def what_if(
-        self, state: Any, *, component: int | None = None, to: Any = None, factor: float = 0.0
+        self,
+        state: Any,
+        *,
+        component: int | None = None,
+        to: Any = None,
+        factor: float = 0.0,
+        kind: int | None = None,
     ) -> float:
         """Readiness if the visits to a state took `factor` times as long: by default, no time.
 
-        `component` and, by transition, `to` narrow that to rows of `components()`.
+        `kind` or `component` and, by transition, `to` narrow that to rows of `kinds()` or of
+        `components()`.
         """
         readiness = self.readiness
         if not (isinstance(factor, Real) and 0 <= factor < math.inf):
@@ -281,21 +301,74 @@ class Study:
             )
         (state,) = known_states(str(state), self._model.chain.states, "the model")
         share = float(self._model.shares[state])
-        if component is not None or to is not None:
-            rows = self._model.components[self._model.components["state"] == state]
-            if (ways := rows["to"].dropna().unique().tolist()) and str(to) not in ways:
-                raise InputError(f"to is {to!r}; {state!r} has a law for each of {listed(ways)}")
-            if to is not None and not ways:
-                raise InputError(f"{state!r} has no law by transition, so leave out to=")
-            rows = rows[rows["to"] == str(to)] if ways else rows
-            if component is not None and component not in rows["component"].tolist():
-                raise InputError(
-                    f"component is {component!r}, but that law of {state!r} has "
-                    f"{counted(len(rows), 'component')}, numbered from 1"
-                )
-            rows = rows if component is None else rows[rows["component"] == component]
-            share = float(rows["time_share"].sum())
+        if kind is not None and component is not None:
+            raise InputError("give component or kind, not both")
+        if kind is not None:
+            share = narrowed_share(self._model.kinds, state, to, "kind", kind)
+        elif component is not None or to is not None:
+            share = narrowed_share(self._model.components, state, to, "component", component)
         return float(np.clip(readiness + self._levers.change(state, share, factor), 0, 1))
+
+    def downtime(self, by: Any = None) -> pd.DataFrame:
+        """The time lost by recorded cause, the costliest first, as counted in the log.
+
+        `by` is a column of the log, "state", "unit", "hour", "weekday", or a list of these. By
+        default it is the column that best accounts for the time down, and the index has its name.
+        A row has the `stops` in which the cause appears; their `time`, `mean` and `longest`, in
+        `log.time_unit`; their `share` of the time down; `readiness_without`, the observed
+        readiness had they taken no time; and the `gain` in that.
+
+        >>> study = sojourn.analyze(sojourn.examples.depot_log(), ready="running")
+        >>> study.downtime(by="fault").index[0]
+        'gearbox'
+        """
+        return downtime.downtime(self.log, self.ready, by)
+
+    def stops(self) -> pd.DataFrame:
+        """Every stop, the longest first, with the state and the columns of its first visit.
+
+        >>> study = sojourn.analyze(sojourn.examples.depot_log(), ready="running")
+        >>> study.stops().loc[0, ["unit", "fault"]].tolist()
+        ['V12', 'gearbox']
+        """
+        return downtime.stop_table(self.log, self.ready)
+
+    def longest_stops(self, parts: Iterable[float] | float = (0.01, 0.05, 0.1)) -> pd.DataFrame:
+        """The time lost in the longest stops: a row for each of these `parts` of their number.
+
+        `shortest` is the length of the shortest among them. The rest is as in `downtime`.
+
+        >>> study = sojourn.analyze(sojourn.examples.depot_log(), ready="running")
+        >>> f"{study.longest_stops().at[0.1, 'share']:.0%}"
+        '64%'
+        """
+        return downtime.longest_stops(self.log, self.ready, parts)
+
+    def by_period(self, period: Any = None, *, level: float = 0.95) -> pd.DataFrame:
+        """The observed readiness, MTBF and MTTR in each period, with limits at this `level`.
+
+        `period` is "day", "week", "month", "quarter", "year" or a length, and by default suits
+        the record. A row runs from its index to `until`. It has the time `observed` and `down`,
+        the `stops` that began, and each measure with its `_low` and `_high`, in `log.time_unit`.
+
+        >>> study = sojourn.analyze(sojourn.examples.depot_log(), ready="running")
+        >>> study.by_period("month")["stops"].head(3).tolist()
+        [107, 96, 128]
+        """
+        return periods.by_period(self.log, self.ready, period, level)
+
+    @cached_property
+    def _trend(self) -> Trend:
+        return trend(self.log, self.ready)
+
+    def trend(self) -> Trend:
+        """Test for a trend in stops and in repair times, for the `fleet` and for its `units`.
+
+        >>> study = sojourn.analyze(sojourn.examples.depot_log(), ready="running")
+        >>> study.trend().verdict
+        'No trend shows in how often units stop or how long stops last.'
+        """
+        return self._trend
 
     def explain(self, columns: Iterable[str] | None = None, *, rng: Seed = 0) -> pd.DataFrame:
         """Rank what goes with the hidden components of each law, the strongest first.

@@ -1,0 +1,1 @@
+"""Mixture regression: covariates on the scale of time and on the weights."""

@@ -1,0 +1,1 @@
+"""Mixtures whose locations and log weights are linear in covariates."""

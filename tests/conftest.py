@@ -1,5 +1,7 @@
 import json
 import os
+import subprocess
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -57,5 +59,19 @@ def cli(capsys):
             main([str(argument) for argument in arguments])
         out, err = capsys.readouterr()
         return SimpleNamespace(code=stop.value.code or 0, out=out, err=err)
+
+    return run
+
+
+@pytest.fixture
+def run_program(tmp_path):
+    """Run Python code in a process and a folder of its own; gives its errors if it fails."""
+
+    def run(code):
+        (tmp_path / "program.py").write_text(code, "utf-8")
+        command = [sys.executable, "-X", "utf8", "-W", "error::RuntimeWarning", "program.py"]
+        env = os.environ | {"MPLBACKEND": "agg"}
+        done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, encoding="utf-8")
+        return f"exit {done.returncode}: {done.stderr}" if done.returncode else ""
 
     return run

@@ -1,8 +1,6 @@
 """The manual is true: its examples run, its links lead somewhere, and it names what is public."""
 
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -26,12 +24,8 @@ def anchors(page):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if examples(p)], ids=lambda page: page.relative_to(ROOT).as_posix()
 )
-def test_the_examples_run(page, tmp_path, monkeypatch):
-    (tmp_path / "page.py").write_text("\n".join(examples(page)), "utf-8")
-    monkeypatch.setenv("MPLBACKEND", "agg")
-    command = [sys.executable, "-X", "utf8", "-W", "error::RuntimeWarning", "page.py"]
-    run = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8")
-    assert run.returncode == 0, run.stderr
+def test_the_examples_run(page, run_program):
+    assert run_program("\n".join(examples(page))) == ""
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())

@@ -18,6 +18,7 @@ from sojourn.study.lifetimes import Lifetimes
 from sojourn.study.means import RecordMean, keep_the_joint_mean, keep_the_mean, record_means
 from sojourn.study.opening import opening_of
 from sojourn.study.parallel import Progress, check_jobs, run_all
+from sojourn.study.stops import failure_times_only
 from sojourn.study.study import Study, known_states
 from sojourn.units import readable
 
@@ -145,6 +146,8 @@ def analyze(
         raise InputError("the log has no visits")
     chosen = options_for(log, options)
     ready = known_states(ready, log.states, "ready")
+    if not ready and failure_times_only(log):
+        ready = log.visits["state"][log.visits["duration"] > 0].unique().tolist()
     Sample.of([1.0], resolution=resolution)  # Refuses a bad resolution before any work starts.
 
     return study_of(log, ready, chosen, resolution, by, n_jobs, progress)

@@ -100,7 +100,7 @@ def _graph(study: "Study", summary: pd.DataFrame) -> Iterator[Note]:
 
 def _readiness(study: "Study", summary: pd.DataFrame) -> Iterator[Note]:
     if reason := study.why_no_readiness:
-        yield warning("no_readiness", f"There is no readiness from a model: {reason}.")
+        yield Note(f"There is no readiness from a model: {reason}.", "no_readiness")
         return
     if study.disagreement:
         yield study.disagreement

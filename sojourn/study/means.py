@@ -5,7 +5,6 @@ beyond the longest visit can gain a unit of log-likelihood and multiply the mean
 """
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -92,7 +91,7 @@ def with_mean(fit: Fit, mean: float) -> Fit:
         f"The law's mean is held at {readable(mean, unit)}, as the record shows. Left free, it "
         f"would be {readable(free, unit)}."
     )
-    return fit.with_choice(replace(held, status="mean held"), Note(text, "held_mean"))
+    return fit.with_choice(held, Note(text, "held_mean"))
 
 
 def keep_the_mean(fit: Fit, record: RecordMean) -> Fit:

@@ -10,6 +10,8 @@ from scipy import special
 
 from sojourn.inference.ratios import exponential_interval, ratio_interval
 from sojourn.laws.base import Seed
+from sojourn.logs import Log
+from sojourn.logs.roles import FAILURE_TIMES
 
 MEASURES = ("readiness", "mtbf", "mttr")
 # Two blocks cannot show how much a third might differ.
@@ -77,6 +79,11 @@ class Totals(NamedTuple):
             / up
             * special.fdtri(2 * failures, 2 * repairs, (1 + level * np.array([-1, 1])) / 2)
         )
+
+
+def failure_times_only(log: Log) -> bool:
+    """Whether the log gives no lengths of stops, and so times between failures but no readiness."""
+    return log.layout.get("shape") == FAILURE_TIMES
 
 
 def stop_numbers(visits: pd.DataFrame, ready: Collection[str]) -> np.ndarray:

@@ -26,7 +26,7 @@ from sojourn.study.agreement import disagreement
 from sojourn.study.means import record_means
 from sojourn.study.model import Model
 from sojourn.study.opening import Opening, observed_totals, opening_of
-from sojourn.study.stops import Totals
+from sojourn.study.stops import Totals, failure_times_only
 from sojourn.study.trend import Trend, trend
 from sojourn.study.whatif import Levers, narrowed_share
 
@@ -132,6 +132,8 @@ class Study:
             return f"no ready state was named with {option('ready')}: choose from " + listed(
                 self.states
             )
+        if failure_times_only(self.log):
+            return "the log has the times of failures, but not the lengths of the stops"
         if not self._model.time.drop(self.ready).any() and not self._model.chain.states:
             return "no time down was seen, so there is nothing to model"
         if isinstance(self._model.process, str):
@@ -149,10 +151,13 @@ class Study:
 
     @property
     def observed_readiness(self) -> float:
-        """The share of all observed time that was spent in the ready states."""
+        """The share of all observed time that was spent in the ready states.
+
+        It is NaN for a log of failure times only.
+        """
         if not self.ready:
             raise InputError(f"there is no readiness: {self.why_no_readiness}")
-        total = float(self._model.time.sum())
+        total = 0.0 if failure_times_only(self.log) else float(self._model.time.sum())
         return float(self._model.time[list(self.ready)].sum()) / total if total else math.nan
 
     @cached_property
@@ -171,7 +176,8 @@ class Study:
         A stop is an unbroken time in states that are not ready. MTBF is the time up for each
         stop, and MTTR the mean length of a stop, both in `log.time_unit`. The limits are for the
         long run at the confidence `level`, from `n_boot` resamples of the record, and always
-        hold the model's figure. A log with no failure has only a lower limit for MTBF.
+        hold the model's figure. A log with no failure has only a lower limit for MTBF, and
+        one of failure times only has MTBF alone.
 
         >>> study = sojourn.analyze(sojourn.examples.depot_log(), ready="running")
         >>> study.measures().index.tolist()
@@ -181,14 +187,17 @@ class Study:
             raise InputError(f"level is {level!r}; give a probability such as 0.95")
         if not self.ready:
             raise InputError(f"there is no readiness: {self.why_no_readiness}")
-        model = self._model.measures(self.ready) * (math.nan if self.why_no_readiness else 1.0)
+        untimed = failure_times_only(self.log)
+        modelled = untimed or not self.why_no_readiness
+        model = self._model.measures(self.ready) * (1.0 if modelled else math.nan)
         blocks = self._blocks
         limits = blocks.limits(float(level), n_boot=draws(n_boot, "n_boot"), rng=rng)
         observed = observed_totals(self.log, self.ready).measures()
         table = pd.DataFrame({"model": model, "observed": observed})
-        return table.join(interval.reaching(limits, blocks.measures(), model)).rename_axis(
-            "measure"
-        )
+        table = table.join(interval.reaching(limits, blocks.measures(), model))
+        if untimed:
+            table.loc[["readiness", "mttr"]] = math.nan
+        return table.rename_axis("measure")
 
     def readiness_interval(
         self, level: float = 0.95, *, n_boot: int = 3999, rng: Seed = 0

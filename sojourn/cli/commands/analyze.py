@@ -84,8 +84,7 @@ def command(
     from sojourn.study.answer import every_note
 
     check_folder(out)
-    log = reader.log(files)
-    names = state_names(ready, log.states)
+    log, names = reader.log_and_ready(files, ready)
     with progress_bar("Fitting the states") as progress:
         study = analyze(log, ready=names, by=by, n_jobs=jobs, progress=progress, **fitting)
     with progress_bar("Checking the model"):

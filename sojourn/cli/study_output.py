@@ -10,20 +10,22 @@ from sojourn.display import Part
 from sojourn.inference.significance import p_text
 from sojourn.notes import counted, ranked_warnings
 from sojourn.study import Study
-from sojourn.study.answer import answer_lines, every_note, extent, time_part
-from sojourn.study.display import percent, record_leads, state_rows
+from sojourn.study.answer import answer_lines, every_note, extent
+from sojourn.study.display import percent, place, record_leads, state_rows
 from sojourn.study.findings import dependence_verdict, exponential_verdict
+from sojourn.study.outline import Outline, Topic
 from sojourn.units import readable
 
 _LEVEL = 0.95
-_MOST_STATES, _MOST_EXPLANATIONS = 5, 10
+_MOST_EXPLANATIONS = 10
 
 
 @dataclass(frozen=True)
 class Results:
     """What the command shows of a study. A part that is None was not asked for or has no value."""
 
-    study: Study
+    outline: Outline
+    topics: list[Topic]
     summary: pd.DataFrame
     components: pd.DataFrame
     dependence: pd.DataFrame
@@ -32,13 +34,15 @@ class Results:
     interval: tuple[float, float] | None
 
     @classmethod
-    def of(cls, study: Study, *, gof: bool, explain: bool) -> "Results":
+    def of(cls, outline: Outline, *, gof: bool, explain: bool) -> "Results":
+        study = outline.study
         answered = study.why_no_readiness is None
         components = study.components()
         if answered:
             components = components.merge(study.sensitivity(by="component"), how="left")
         return cls(
-            study,
+            outline,
+            outline.topics(),
             study.summary(gof=gof),
             components,
             study.dependence(),
@@ -47,6 +51,10 @@ class Results:
             study.readiness_interval(_LEVEL) if answered else None,
         )
 
+    @property
+    def study(self) -> Study:
+        return self.outline.study
+
 
 def records(table: pd.DataFrame | None) -> list[dict[str, Any]] | None:
     """A table as a list of rows, with None for what is missing."""
@@ -54,6 +62,18 @@ def records(table: pd.DataFrame | None) -> list[dict[str, Any]] | None:
         return None
     table = table.reset_index(drop=table.index.name is None)
     return table.astype(object).where(table.notna(), None).to_dict("records")
+
+
+def _causes(outline: Outline) -> dict[str, Any]:
+    study, downtime = outline.study, outline.downtime
+    return {
+        "downtime_by": None if downtime is None else downtime.index.name,
+        "downtime": None if downtime is None else records(downtime.rename_axis("cause")),
+        "longest_stops": records(study.longest_stops()),
+        "kinds": None if study.why_no_readiness else records(study.sensitivity(by="kind")),
+        "periods": records(outline.periods),
+        "trend": study.trend().to_dict(),
+    }
 
 
 def as_object(results: Results) -> dict[str, Any]:
@@ -84,14 +104,10 @@ def as_object(results: Results) -> dict[str, Any]:
         "dependence": records(results.dependence),
         "exponential": records(results.exponential),
         "explanations": records(results.explanations),
+        **(_causes(results.outline) if study.ready else {}),
         "notes": [*study.log.notes, *study.notes],
         "warnings": [note.to_dict() for note in ranked_warnings(every_note(study))],
     }
-
-
-def _place(row: Any) -> str:
-    to = getattr(row, "to", None)
-    return row.state if pd.isna(to) else f"{row.state} > {to}"
 
 
 def _laws(results: Results) -> Part:
@@ -114,9 +130,9 @@ def _components(results: Results) -> Part:
     rows = []
     for row in results.components.itertuples():
         times = [readable(row.median, unit), readable(row.mean, unit), percent(row.time_share)]
-        place = _place(row) if row.component == 1 else ""
+        name = place(row) if row.component == 1 else ""
         share = f"{row.share:.1%}" if row.share >= 5e-4 else "<0.1%"
-        rows.append([place, str(row.component), share, *times])
+        rows.append([name, str(row.component), share, *times])
     return Part("The components of the laws" * bool(rows), header, rows)
 
 
@@ -126,7 +142,7 @@ def _explanations(table: pd.DataFrame) -> Part:
         return Part(title, sentences=["No state has two components, so none can be explained."])
     found = table[table["significant"]]
     links = [
-        f"- {_place(row)}, by {row.column} (explains {row.effect:.0%}, "
+        f"- {place(row)}, by {row.column} (explains {row.effect:.0%}, "
         f"{p_text(row.corrected_pvalue)}): {row.finding}."
         for row in found.head(_MOST_EXPLANATIONS).itertuples()
     ]
@@ -145,13 +161,13 @@ def _checks(results: Results) -> Part:
     return Part("Checks of the model", sentences=[f"- {verdict}" for verdict in verdicts])
 
 
-def print_results(results: Results, *, details: bool) -> None:
+def print_results(results: Results) -> None:
     """The answer and what lies behind it; then the laws and checks, if they were asked for."""
-    study = results.study
-    for place, line in enumerate(answer_lines(study, _LEVEL)):
-        paragraph(line, bold=not place)
+    study, details = results.study, results.outline.details
+    for number, line in enumerate(answer_lines(study, _LEVEL)):
+        paragraph(line, bold=not number)
     paragraph(extent(study))
-    parts = [time_part(study, len(study.states) if details else _MOST_STATES)]
+    parts = [part for topic in results.topics for part in topic.parts]
     tested = results.exponential is not None
     if details or tested:
         parts.append(_laws(results))

@@ -6,6 +6,7 @@ A page is made in full before anything is written, so a failure in it leaves the
 import os
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -80,9 +81,21 @@ def _write_study_files(study: Study, folder: Path, format: str) -> None:
     study.save(folder / _SAVED)
 
 
-def write_study_folder(study: Study, directory: Place) -> Path:
-    """Write report.html, the tables as CSV and study.json into a folder; give the report's path."""
-    folder, page = _folder(directory, study.log, _STUDY_TABLES, "csv"), study_html(study)
+def write_study_folder(
+    study: Study, directory: Place, *, cause: Any = None, period: Any = None
+) -> Path:
+    """Write report.html, the tables as CSV and study.json into a folder; give the report's path.
+
+    The report ranks the time down by the column `cause`, and gives the figures by `period`, as
+    `Study.downtime` and `Study.by_period` do.
+
+    >>> from sojourn.report import write_study_folder
+    >>> study = sojourn.analyze(sojourn.examples.depot_log(), ready="running")
+    >>> write_study_folder(study, "depot", cause="crew").name
+    'report.html'
+    """
+    folder = _folder(directory, study.log, _STUDY_TABLES, "csv")
+    page = study_html(study, cause, period)
     _write_study_files(study, folder, "csv")
     return _write(folder / _PAGE, page)
 

@@ -42,9 +42,9 @@ def _render(name: str, page: StudyPage, **more: Any) -> str:
     return _templates().get_template(name).render(**shared, **more, version=__version__)
 
 
-def study_html(study: Study) -> str:
+def study_html(study: Study, cause: Any = None, period: Any = None) -> str:
     """The report of a study."""
-    return _render("study.html", StudyPage(study))
+    return _render("study.html", StudyPage(study, cause=cause, period=period))
 
 
 def _rankings(fleet: Fleet) -> list[Picture]:

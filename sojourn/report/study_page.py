@@ -18,6 +18,8 @@ from sojourn.study import Study
 from sojourn.study.answer import Figure, every_note, extent, figures
 from sojourn.study.display import percent
 from sojourn.study.findings import dependence_verdict
+from sojourn.study.outline import Outline
+from sojourn.study.stops import failure_times_only
 from sojourn.units import readable
 
 _TIMELINE_ROWS = 45
@@ -64,10 +66,12 @@ def component_table(study: Study) -> pd.DataFrame:
 
 @dataclass(frozen=True, eq=False)
 class StudyPage:
-    """The parts of a study's report. Intervals are at `level`."""
+    """The parts of a study's report. Intervals are at `level`; the rest is as in `Outline`."""
 
     study: Study
     level: float = 0.95
+    cause: Any = None
+    period: Any = None
 
     @property
     def source(self) -> str:
@@ -155,9 +159,26 @@ class StudyPage:
     @cached_property
     def leading(self) -> list[Section]:
         """What follows the answer, in the order in which the command prints it."""
-        caption = "Bars are the model's long-run shares of time; ticks are the shares in the log."
-        shares = picture(plots.shares, self.study, caption, (PAGE, 0.7 + 0.22 * len(self.summary)))
-        return [Section("time", "Where the time goes", [], [shares])]
+        return [
+            Section(name, parts[0].title, parts, self._topic_pictures(name))
+            for name, parts in self.outline.topics()
+        ]
+
+    @cached_property
+    def outline(self) -> Outline:
+        return Outline(self.study, True, self.cause, self.period)
+
+    def _topic_pictures(self, topic: str) -> list[Picture]:
+        study = self.study
+        if topic == "change" and len(self.outline.periods) > 1:
+            caption = "As observed in each period, with 95% limits."
+            measure = "mtbf" if failure_times_only(study.log) else "readiness"
+            wanted = {"period": self.period, "of": measure}
+            return [picture(plots.by_period, study, caption, (PAGE, 2.3), **wanted)]
+        if topic == "time" and len(self.summary) > 2:
+            caption = "Bars are the model's long-run shares; ticks are the shares in the log."
+            return [picture(plots.shares, study, caption, (PAGE, 0.7 + 0.2 * len(self.summary)))]
+        return []
 
     @cached_property
     def timeline(self) -> Picture | None:

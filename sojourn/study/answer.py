@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from sojourn.display import Part
-from sojourn.notes import Note, counted
+from sojourn.notes import Note
 from sojourn.study.display import percent, readiness_line, record_leads, size_line
 from sojourn.study.study import Study
 from sojourn.units import readable
@@ -69,25 +68,6 @@ def extent(study: Study) -> str:
         return size_line(study)
     since, until = coverage["since"].min(), coverage["until"].max()
     return f"{size_line(study)}; {since:%Y-%m-%d} to {until:%Y-%m-%d}"
-
-
-def time_part(study: Study, most: int) -> Part:
-    """The states that hold the most time in the log, in at most `most` rows."""
-    summary = study.summary().sort_values("observed_share", ascending=False, kind="stable")
-    shown = summary if len(summary) <= most else summary.head(most - 1)
-    rows = [
-        [
-            f"{row.Index}{' (ready)' * row.ready}",
-            percent(row.observed_share),
-            f"{row.visits:,}",
-            readable(row.observed_mean, study.log.time_unit),
-        ]
-        for row in shown.itertuples()
-    ]
-    if len(rest := summary.iloc[len(shown) :]):
-        share, visits = percent(rest["observed_share"].sum()), f"{rest['visits'].sum():,}"
-        rows.append([counted(len(rest), "other state"), share, visits, ""])
-    return Part("Where the time goes", ["state", "share of time", "visits", "mean length"], rows)
 
 
 def every_note(study: Study) -> list[Note]:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 # A share of time is written to at most so many decimals of a per cent.
 _MOST_DECIMALS = 5
+_LONGEST_NAME = 30
 
 
 def percent(share: float) -> str:
@@ -27,6 +28,18 @@ def percent(share: float) -> str:
     if decimals > _MOST_DECIMALS:
         return f">{1 - 10 ** -(_MOST_DECIMALS + 1):.{_MOST_DECIMALS - 1}%}"
     return f"{share:.{decimals}%}"
+
+
+def short(name: object) -> str:
+    """A name on one line, cut in the middle if it would crowd a table."""
+    text, half = " ".join(str(name).split()), _LONGEST_NAME // 2
+    return text if len(text) <= _LONGEST_NAME else f"{text[: half - 2]}...{text[1 - half :]}"
+
+
+def place(row: Any) -> str:
+    """The state of a row of a table, with its next state if the laws are by transition."""
+    to = getattr(row, "to", None)
+    return row.state if pd.isna(to) else f"{row.state} > {to}"
 
 
 def size_line(study: "Study") -> str:

@@ -14,16 +14,15 @@ import pytest
 import sojourn
 
 HERE = Path(__file__).parent
+PAGE = re.compile(r"^## (\w+)\n\n```python\n(.*?)^```", re.M | re.S)
 PAGES = {
     f"{path.stem}/{page}": code
     for path in HERE.glob("*.md")
-    for page, code in re.findall(
-        r"^## (\w+)\n\n```python\n(.*?)^```", path.read_text(), re.M | re.S
-    )
+    for page, code in PAGE.findall(path.read_text("utf-8"))
 }
 
 
-@pytest.mark.parametrize("path", HERE.glob("*.json"), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", list(HERE.glob("*.json")), ids=lambda path: path.stem)
 def test_no_name_argument_or_flag_is_lost(path):
     today, lost = runpy.run_path(HERE / "interface.py")["interface"](), []
     for name, arguments in json.loads(path.read_text()).items():

@@ -51,6 +51,24 @@ def command(
             rich_help_panel=_MODEL,
         ),
     ] = 1,
+    cause: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--cause",
+            "--downtime",
+            metavar="COLUMN",
+            help="Rank the time down by this column. By default, the one that tells the most.",
+            rich_help_panel=_OUTPUT,
+        ),
+    ] = None,
+    period: Annotated[
+        str | None,
+        typer.Option(
+            metavar="WORD",
+            help="Give the figures by day, week, month, quarter, year, or a length such as 30d.",
+            rich_help_panel=_OUTPUT,
+        ),
+    ] = None,
     gof: Annotated[
         bool,
         typer.Option(
@@ -82,24 +100,26 @@ def command(
     from sojourn.cli.study_output import Results, as_object, print_results
     from sojourn.study import analyze
     from sojourn.study.answer import every_note
+    from sojourn.study.outline import Outline
 
     check_folder(out)
     log, names = reader.log_and_ready(files, ready)
     with progress_bar("Fitting the states") as progress:
         study = analyze(log, ready=names, by=by, n_jobs=jobs, progress=progress, **fitting)
     with progress_bar("Checking the model"):
-        results = Results.of(study, gof=gof, explain=explain)
+        outline = Outline(study, details, cause or None, period)
+        results = Results.of(outline, gof=gof, explain=explain)
     report = None
     if out is not None:
         from sojourn.report import write_study_folder
 
         with progress_bar("Writing the report"):
-            report = write_study_folder(study, out)
+            report = write_study_folder(study, out, cause=outline.cause, period=period)
     if as_json:
         print_notes(every_note(study))
         print_json(as_object(results) | {"report": report})
         return
-    print_results(results, details=details)
+    print_results(results)
     print_warnings(every_note(study), details=details)
     if report:
         say(f"\nThe report is {report}")

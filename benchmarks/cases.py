@@ -19,7 +19,7 @@ from sojourn.laws.registry import find_family
 from sojourn.optimize import starts
 from sojourn.optimize.climb import climb
 from sojourn.optimize.likelihood import log_likelihood
-from sojourn.optimize.soundness import leaders, sound_parts
+from sojourn.optimize.soundness import best_of_each, sound_parts
 from sojourn.optimize.table import ENDED, Rows, Table, Y
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -88,7 +88,7 @@ class Case:
         return not sound_parts(here).all()
 
     def from_random_starts(self, count: int, rng: np.random.Generator) -> sojourn.Mixture | None:
-        """The best sound summit of climbs on the whole sample, from components at random visits."""
+        """The best sound maximum on the whole sample, from components started at random visits."""
         with np.errstate(all="ignore"):
             rows, structure = Rows.of(self.sample, None), (find_family(self.family),) * self.k
             shape, chance = (self.k, count), rows.data[ENDED] / rows.data[ENDED].sum()
@@ -99,7 +99,7 @@ class Case:
             ]
             theta, owner = starts.to_theta(structure, np.array(moments)), np.zeros(count, int)
             ends = climb(log_likelihood, structure, theta, Table([rows]), owner, damping=1.0)
-            (best,) = models_of(structure, leaders(ends))
+            (best,) = models_of(structure, best_of_each(ends))
         return law_of(best, rows.centre, Options.of(), np.inf) if best.sound.all() else None
 
 

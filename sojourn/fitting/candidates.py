@@ -18,7 +18,7 @@ from sojourn.samples.empirical import Empirical
 from sojourn.samples.sample import Sample
 
 # A family this far behind on BIC could win on AIC only by mimicking another with more components.
-_DECISIVE = 10.0
+DECISIVE = 10.0
 
 
 def label_of(law: Mixture) -> str:
@@ -122,7 +122,7 @@ class Scorer:
             best([p for p in usable if candidates[p].family in (name, "point")], "bic")
             for name in families
         ]
-        bar = min(self.score(candidates[p], "bic") for p in finalists) + _DECISIVE
+        bar = min(self.score(candidates[p], "bic") for p in finalists) + DECISIVE
         return best([p for p in finalists if not self.score(candidates[p], "bic") > bar], "aic")
 
 

@@ -1,7 +1,7 @@
 """From samples to fits: plan, search in batches, add point masses, and choose."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,12 +9,11 @@ import numpy as np
 from sojourn.errors import InputError
 from sojourn.fitting import refine
 from sojourn.fitting.candidates import Candidate, Scorer
+from sojourn.fitting.growth import search_sizes
 from sojourn.fitting.models import (
     Model,
-    batches,
     law_of,
     log_likelihood_of,
-    models_of,
     polish,
     with_points,
 )
@@ -25,8 +24,6 @@ from sojourn.fitting.result import Fit
 from sojourn.notes import warning
 from sojourn.optimize.least_squares import least_squares
 from sojourn.optimize.likelihood import log_likelihood
-from sojourn.optimize.newton import Evaluation
-from sojourn.optimize.search import Search
 from sojourn.optimize.soundness import LEAST_VISITS
 from sojourn.optimize.table import Rows
 from sojourn.samples.sample import Sample
@@ -35,24 +32,11 @@ from sojourn.samples.sample import Sample
 _IMPOSSIBLE = -1e10
 
 
-def _search(plans: list[Plan], objective: Callable[..., Evaluation]) -> None:
-    """Fill in each plan's best model for every family and size."""
-    samples = [plan.rows for plan in plans if plan.rows]
-    for group in batches(samples):
-        search, members = Search([samples[i] for i in group], objective), [plans[i] for i in group]
-        for family in dict.fromkeys(family for plan in members for family in plan.sizes):
-            sizes = [plan.sizes.get(family, []) for plan in members]
-            try:
-                for solutions in search.run(family, sizes):
-                    k = solutions.theta.shape[1]
-                    for i, model in zip(
-                        solutions.owner, models_of((family,) * k, solutions), strict=True
-                    ):
-                        members[i].found[family.name, k] = model
-            except Exception as error:  # A user's own family can raise anything.
-                for plan, wanted in zip(members, sizes, strict=True):
-                    for k in wanted:
-                        plan.found.setdefault((family.name, k), f"failed: {error!r}")
+def _can_stop_early(options: Options) -> bool:
+    """Whether BIC chooses among consecutive sizes of single families, fitted by likelihood."""
+    consecutive = len(options.sizes) > 1 and bool((np.diff(options.sizes) == 1).all())
+    by_bic = options.criterion in (None, "bic") and not options.by_least_squares
+    return consecutive and by_bic and not options.mixed
 
 
 def _fault(model: Model) -> str | None:
@@ -153,7 +137,8 @@ def _finish(plans: list[Plan], options: Options) -> Fit | InputError:
         return InputError(f"no candidate could be fitted ({'; '.join(reasons)})")
     sample = plans[0].sample
     chosen = Scorer(sample, options).choose(candidates)
-    return Fit(sample, options, candidates, chosen, tuple(tried[chosen][0].notes))
+    complete = all(plan.is_complete for plan in plans)
+    return Fit(sample, options, candidates, chosen, tuple(tried[chosen][0].notes), complete)
 
 
 def fit_samples(
@@ -162,7 +147,7 @@ def fit_samples(
     """Fit many samples as one batch. A sample that cannot be fitted gives its error instead."""
     objective = least_squares if options.by_least_squares else log_likelihood
     planned: list[list[Plan] | InputError] = []
-    # Far from a summit, terms overflow and underflow; the climb rejects what is not finite.
+    # Far from a maximum, terms overflow and underflow; the climb rejects what is not finite.
     with np.errstate(all="ignore"):
         for sample in samples:
             sample = for_method(sample, options)
@@ -172,7 +157,7 @@ def fit_samples(
             except InputError as error:
                 planned.append(error)
         plans = [plan for own in planned if isinstance(own, list) for plan in own if plan.rows]
-        _search(plans, objective)
+        search_sizes(plans, objective, in_full=in_full or not _can_stop_early(options))
         if options.mixed:
             refine.mix_families(plans, options.families, objective)
         if options.by_least_squares:

@@ -66,7 +66,7 @@ def batches(samples: Sequence[Rows]) -> Iterator[list[int]]:
 
 
 def models_of(structure: Structure, solutions: Solutions) -> Iterator[Model]:
-    """Each summit as a model."""
+    """Each solution as a model."""
     sound = sound_parts(solutions)
     for i, (value, converged) in enumerate(
         zip(solutions.value.tolist(), solutions.converged.tolist(), strict=True)

@@ -94,6 +94,11 @@ class Plan:
             plan._choose_sizes(rest, options)
         return plan
 
+    @property
+    def is_complete(self) -> bool:
+        """Whether every family and size has been searched."""
+        return all((f.name, k) in self.found for f, sizes in self.sizes.items() for k in sizes)
+
     def _choose_sizes(self, rest: Sample, options: Options) -> None:
         asked = options.sizes or (_peaks(rest, options),)
         ended, values = rest.n_ended, int(np.count_nonzero(~rest.running))

@@ -1,10 +1,11 @@
 """Which components are real, and which of a sample's solutions is therefore the best.
 
-A mixture's likelihood is unbounded on a single value, so the highest summit is not always a fit.
+A mixture's likelihood is unbounded on a single value, so the highest maximum is not always a fit.
 """
 
 import numpy as np
 
+from sojourn.laws.family import Array
 from sojourn.optimize.climb import Solutions
 from sojourn.optimize.newton import Index
 from sojourn.samples.columns import Mask
@@ -17,6 +18,11 @@ LEAST_SUPPORT = 1.25
 # with this posterior share of its own visits. Among a thousand visits, chance alone often gives
 # five so close together that they reach a share of 0.95.
 _NARROW, _APART = 0.25, 0.995
+# Bins can flatter a small component. It is believed on more rows and visits than these, or on a
+# third of the visits if its posterior share of them shows that it stands apart.
+_AMPLE_SUPPORT, _AMPLE_VISITS, _DISTINCT = 3, 14, 0.9
+# A component that has fallen under this many visits does not grow back.
+_VANISHING = 2
 
 
 def sound_parts(solutions: Solutions) -> Mask:
@@ -35,10 +41,17 @@ def sound(solutions: Solutions) -> Mask:
     return np.logical_and.reduce(sound_parts(solutions))
 
 
-def sturdy(solutions: Solutions) -> Mask:
+def well_supported(diagnostics: Array) -> Mask:
     """Which climbs are far enough from collapse for their value on bins to be believed."""
-    count, support, purity = solutions.diagnostics
-    return ((support > 3) & (count * np.where(purity > 0.9, 3, 1) > 14)).all(axis=0)
+    count, support, purity = diagnostics
+    enough = count > np.where(purity > _DISTINCT, _AMPLE_VISITS / 3, _AMPLE_VISITS)
+    return (enough & (support > _AMPLE_SUPPORT)).all(axis=0)
+
+
+def collapsing(diagnostics: Array) -> Mask:
+    """Which climbs have a component that is past recovery."""
+    count, support, _ = diagnostics.min(axis=1)
+    return (support < LEAST_SUPPORT) | (count < _VANISHING)
 
 
 def ranked(solutions: Solutions) -> tuple[Solutions, Mask, Index]:
@@ -49,7 +62,7 @@ def ranked(solutions: Solutions) -> tuple[Solutions, Mask, Index]:
     return result, good[order], np.searchsorted(result.owner, result.owner)
 
 
-def leaders(solutions: Solutions) -> Solutions:
+def best_of_each(solutions: Solutions) -> Solutions:
     """The best climb of each sample, a sound one if there is any."""
     if (solutions.owner[1:] > solutions.owner[:-1]).all():
         return solutions

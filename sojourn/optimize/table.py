@@ -165,7 +165,7 @@ def _with_residual(data: Array, sample: Sample) -> Array:
 def position(y: Array, weight: Array) -> Array:
     """Where sorted rows lie between 0 and 1: half by rank and half by distance.
 
-    Rank alone would bridge the gap between far groups, and distance alone would blur a crowd.
+    Rank alone would bridge the gap between far groups; distance alone would lump a dense one.
     """
     rank = np.cumsum(weight, axis=-1)
     rank = (rank - weight / 2) / rank[..., -1:]

@@ -95,4 +95,4 @@ def test_censored_visits_are_counted_when_left_out(two_groups):
     options = {"method": "least_squares", "family": "weibull", "components": 2}
     fit = sojourn.fit(two_groups, censored=censored, **options)
     assert fit.law == sojourn.fit(two_groups[~censored], **options).law
-    assert any("60 of 600 are left out" in note for note in fit.notes)
+    assert any(note.kind == "censored_unused" and "60 of 600" in note for note in fit.notes)

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from sojourn.comparison.compare import compare_families
     from sojourn.fitting import Fit, fit, fit_many, kde
     from sojourn.fitting.estimator import MixtureEstimator
+    from sojourn.fitting.regression.result import Regression
     from sojourn.fleet import Fleet, fit_fleet
     from sojourn.forecast import Backtest, Forecast, backtest, forecast
     from sojourn.laws import Family, LogTimeMixture, Mixture, law, register_family, replacement_age
@@ -36,6 +37,7 @@ __all__ = [
     "Mixture",
     "MixtureEstimator",
     "Note",
+    "Regression",
     "Study",
     "analyze",
     "backtest",
@@ -59,6 +61,7 @@ _NAMES = {
     "laws": ("Family", "LogTimeMixture", "Mixture", "law", "register_family", "replacement_age"),
     "fitting": ("Fit", "fit", "fit_many", "kde"),
     "fitting.estimator": ("MixtureEstimator",),
+    "fitting.regression.result": ("Regression",),
     "logs": ("Log", "read_log"),
     "study": ("Study", "analyze", "load", "markov_test"),
     "comparison": ("compare_families",),

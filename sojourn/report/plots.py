@@ -4,6 +4,7 @@ from sojourn.report.causes import by_period, downtime, longest_stops, trend
 from sojourn.report.comparison import comparison
 from sojourn.report.densities import density, families
 from sojourn.report.diagnostics import hazard, qq, survival, weibull
+from sojourn.report.effects import effects
 from sojourn.report.forecasts import availability, probabilities, reliability
 from sojourn.report.graph import transition_graph
 from sojourn.report.lifetimes import band, incidence, replacement
@@ -23,7 +24,11 @@ __all__ = [
     "coverage",
     "criteria",
     "density",
+<<<<<<< Updated upstream
     "downtime",
+=======
+    "effects",
+>>>>>>> Stashed changes
     "families",
     "hazard",
     "incidence",

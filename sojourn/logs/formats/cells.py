@@ -75,8 +75,24 @@ def as_text(column: pd.Series) -> pa.Array:
         spelled = [*map(cell_text, values.to_numpy() if values.dtype.kind == "f" else values), ""]
         text = pa.array(spelled, type=pa.large_string()).take(codes % len(spelled))
     if isinstance(text, pa.ChunkedArray):
-        text = text.combine_chunks()
-    return pc.utf8_trim(text.fill_null("") if text.null_count else text, _SPACES)
+        text = text.chunk(0) if text.num_chunks == 1 else text.combine_chunks()
+    return trimmed(text.fill_null("") if text.null_count else text)
+
+
+def edge_bytes(text: pa.Array, *, last: bool = False) -> np.ndarray:
+    """The first or the last byte of each cell of large text. An empty cell gives a neighbour's."""
+    _, offsets, content = text.buffers()
+    if not len(text) or not content:
+        return np.zeros(len(text), dtype=np.uint8)
+    edges = np.frombuffer(offsets, np.int64, len(text), 8 * (text.offset + last))
+    return np.frombuffer(content, np.uint8).take(edges - 1 if last else edges, mode="clip")
+
+
+def trimmed(text: pa.Array) -> pa.Array:
+    """Large text without spaces around its cells. Most columns have none, and are not copied."""
+    # As signed bytes, those outside ASCII are negative, and so are below the space too.
+    lowest = (edge_bytes(text, last=last).view(np.int8).min(initial=127) for last in (False, True))
+    return pc.utf8_trim(text, _SPACES) if any(byte <= ord(" ") for byte in lowest) else text
 
 
 def looks_grouped(text: pa.Array) -> np.ndarray:

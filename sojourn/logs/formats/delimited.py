@@ -18,6 +18,7 @@ from sojourn.logs.formats.quotes import escape_ditto_marks
 from sojourn.notes import option
 
 HEAD_BYTES = 1 << 17
+_BLOCK_BYTES = 1 << 22
 _DELIMITERS = "\t;,|"
 # A line with a cell that begins as a number does. The header, and maybe units, are just above.
 _DATA_LINE = re.compile(r'(?:^|[\t;,|]) *"?[-+]?\d')
@@ -76,7 +77,9 @@ def unify_lines(content: bytes) -> bytes:
     return content if content.endswith(b"\n") else content.removesuffix(b"\x1a") + b"\n"
 
 
-def _parse(content: bytes, delimiter: str, width: int) -> tuple[pa.Table, dict[int, str]]:
+def _parse(
+    content: bytes, delimiter: str, width: int, *, multiline: bool
+) -> tuple[pa.Table, dict[int, str]]:
     """The rows that have `width` cells, and the text of the others by their numbers."""
     ragged: dict[int, str] = {}
 
@@ -87,14 +90,16 @@ def _parse(content: bytes, delimiter: str, width: int) -> tuple[pa.Table, dict[i
     names = [str(position) for position in range(width)]
     table = arrow_csv.read_csv(
         pa.BufferReader(content),
-        arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 22),
+        arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=_BLOCK_BYTES),
         arrow_csv.ParseOptions(
             delimiter=delimiter,
-            newlines_in_values=True,
+            newlines_in_values=multiline,
             ignore_empty_lines=False,
             invalid_row_handler=set_aside,
         ),
-        arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+        arrow_csv.ConvertOptions(
+            check_utf8=False, column_types=dict.fromkeys(names, pa.large_string())
+        ),
     )
     return table, ragged
 
@@ -104,7 +109,7 @@ def _parse_checked(
 ) -> tuple[pa.Table, dict[int, str]]:
     """As `_parse`. Quotes are looked at one by one only if some line is not a whole row."""
     with suppress(pa.ArrowInvalid):
-        table, ragged = _parse(content, delimiter, width)
+        table, ragged = _parse(content, delimiter, width, multiline=False)
         if b'"' not in content or (
             len(table) + len(ragged) == content.count(b"\n")
             and not any('"' in row for row in ragged.values())
@@ -112,7 +117,8 @@ def _parse_checked(
         ):
             return table, ragged
     try:
-        return _parse(escape_ditto_marks(content, delimiter, width, name), delimiter, width)
+        content = escape_ditto_marks(content, delimiter, width, name)
+        return _parse(content, delimiter, width, multiline=True)
     except pa.ArrowInvalid as error:
         raise InputError(f"{name} cannot be read as delimited text: {error}") from error
 
@@ -138,7 +144,11 @@ def split(content: bytes, name: str, delimiter: str, asked: Collection[str]) -> 
     grid = Grid(None if at is None else head[at], [], np.arange(first, total) + 1, head[: at or 0])
     if ragged:
         table = _put_back(table, ragged, delimiter, grid)
-    grid.columns = table.slice(first).columns
+    chunked = table.slice(first).columns
+    del table
+    # One at a time, so that only one column is ever held twice.
+    while chunked:
+        grid.columns.append(chunked.pop(0).combine_chunks())
     return grid
 
 

@@ -18,7 +18,7 @@ MAX_TITLE_ROWS = 1000
 # So many rows of a table are enough to tell its header and its delimiter.
 TELLING_ROWS = 60
 HEAD_ROWS = MAX_TITLE_ROWS + TELLING_ROWS
-STARTS_AS_NUMBER = re.compile(r"\s*[-+]?[.,]?\d")
+_NUMBER_AFTER_NUL = re.compile(r"\0\s*[-+]?[.,]?\d")
 
 
 @dataclass
@@ -63,7 +63,7 @@ def refuse_if_wide(width: int, name: str) -> None:
 
 
 def _count_numbers(row: Sequence[str]) -> int:
-    return sum(bool(STARTS_AS_NUMBER.match(cell)) for cell in row)
+    return len(_NUMBER_AFTER_NUL.findall("\0".join(["", *row])))
 
 
 def find_header(
@@ -77,6 +77,6 @@ def find_header(
             "for titles; delete the rows above the header"
         )
     # Titles are narrower than the table, or hold fewer numbers.
-    filled = [sum(bool(cell.strip()) for cell in row) for row in head]
-    begun = max(np.argmax(filled), np.argmax(numbers)) if head else 0
+    filled = [len(row) - list(map(str.strip, row)).count("") for row in head]
+    begun = max(int(np.argmax(filled)), int(np.argmax(numbers))) if head else 0
     return header_row(head[: begun + TELLING_ROWS], asked)

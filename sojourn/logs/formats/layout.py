@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sojourn.logs.formats.cells import as_series, mask
+from sojourn.logs.formats.cells import as_series, edge_bytes, mask, trimmed
 from sojourn.logs.formats.grid import Grid
 from sojourn.logs.formats.headers import distinct_names, key
 from sojourn.logs.ledger import Ledger
@@ -27,9 +27,7 @@ def names_a_total(cell: str) -> bool:
 
 def _rows_where_all(columns: list[pa.Array], cells: list[str]) -> np.ndarray:
     """The positions of the rows that hold exactly these cells."""
-    rows = np.flatnonzero(
-        mask(pc.equal(pc.utf8_trim(columns[0], " \t\xa0\ufeff"), cells[0].strip()))
-    )
+    rows = np.flatnonzero(mask(pc.equal(trimmed(columns[0]), cells[0].strip())))
     for column, cell in zip(columns[1:], cells[1:], strict=True):
         if len(rows):
             rows = rows[mask(pc.equal(pc.utf8_trim_whitespace(column.take(rows)), cell.strip()))]
@@ -65,10 +63,13 @@ def _data_rows(grid: Grid, ledger: Ledger) -> np.ndarray:
 
 
 def _ditto_marks(column: pa.Array) -> np.ndarray:
-    marked = np.zeros(len(column), dtype=bool)
-    shortest = pc.min(pc.binary_length(column)).as_py() or 0
-    if shortest <= max(len(mark.encode()) for mark in _DITTO_MARKS):
-        marked = mask(pc.is_in(column, pa.array(_DITTO_MARKS, type=column.type)))
+    begins_a_mark = np.isin(np.arange(256), [mark.encode()[0] for mark in _DITTO_MARKS])
+    ends_a_mark = np.isin(np.arange(256), [mark.encode()[-1] for mark in _DITTO_MARKS])
+    marked = begins_a_mark[edge_bytes(column)]
+    if marked.any():
+        marked &= ends_a_mark[edge_bytes(column, last=True)]
+        marks = pa.array(_DITTO_MARKS, type=column.type)
+        marked[marked] = mask(pc.is_in(column.filter(marked), marks))
     return marked
 
 

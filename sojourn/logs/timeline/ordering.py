@@ -6,7 +6,7 @@ import pandas as pd
 from sojourn.errors import InputError
 from sojourn.logs.formats.tables import Table
 from sojourn.logs.ledger import Ledger
-from sojourn.logs.timeline.spells import UNKNOWN, Spells, by_unit_and_start
+from sojourn.logs.timeline.spells import UNKNOWN, Spells, by_unit_and_start, in_order
 from sojourn.logs.timeline.windows import Windows, show_edge
 from sojourn.logs.values.clocks import Clock
 from sojourn.notes import option
@@ -112,7 +112,8 @@ def put_in_order(
     `instants` says that the rows are failure times, of which two may well coincide.
     """
     ledger = table.ledger
-    spells = spells[by_unit_and_start(spells.unit, spells.start)]
+    if not in_order(spells.unit, spells.start):
+        spells = spells[by_unit_and_start(spells.unit, spells.start)]
     moved = (spells.next_start() > spells.start) & (np.roll(spells.row, -1) < spells.row)
     ledger.note("unsorted", spells.row[moved], "out of time order sorted")
     if instants:

@@ -30,6 +30,7 @@ _SHARE_OF_RECORD = 0.02
 _MANY_WAITS = 40
 _MOST_PAUSES = 3
 _FEWEST_ROWS = 100
+_ENOUGH_ROWS = 50_000
 
 
 def _moments(group: np.ndarray, length: np.ndarray, size: int) -> list[np.ndarray]:
@@ -115,15 +116,16 @@ def _note_late(late: Spells, windows: Windows, ledger: Ledger, stakes: Stakes) -
 
 def _longest_pause(moments: np.ndarray) -> tuple[float, float] | None:
     """The longest stretch between these moments, if it is out of all proportion to the others."""
-    moments = np.unique(moments)
-    if len(moments) < _FEWEST_ROWS:
+    least = _SHARE_OF_RECORD * np.ptp(moments)
+    # Leaving moments out can only lengthen a pause, so some are enough to rule one out.
+    some = np.append(moments[:: 1 + len(moments) // _ENOUGH_ROWS], [moments.min(), moments.max()])
+    if np.diff(np.sort(some)).max() < least or len(moments := np.unique(moments)) < _FEWEST_ROWS:
         return None
     pauses = np.diff(moments)
     at = int(np.argmax(pauses))
     usual = np.partition(pauses, -_MOST_PAUSES)[:-_MOST_PAUSES]
     wait = (usual**2).sum() / (2 * usual.sum())
-    is_long = pauses[at] >= max(_MANY_WAITS * wait, _SHARE_OF_RECORD * pauses.sum())
-    return (moments[at], moments[at + 1]) if is_long else None
+    return (moments[at], moments[at + 1]) if pauses[at] >= max(_MANY_WAITS * wait, least) else None
 
 
 def _note_standstill(visits: Spells, named: np.ndarray, ledger: Ledger, stakes: Stakes) -> None:

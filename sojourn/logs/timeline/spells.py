@@ -50,7 +50,9 @@ class Spells:
 
     def next_start(self) -> np.ndarray:
         """The start of the unit's next spell, or NaN."""
-        return np.where(self.is_last(), np.nan, np.roll(self.start, -1))
+        following = np.roll(self.start, -1)
+        following[self.is_last()] = np.nan
+        return following
 
     def move_end(self, which: np.ndarray, end: np.ndarray | float) -> None:
         self.end[which] = end
@@ -60,9 +62,17 @@ class Spells:
 def difference(end: np.ndarray, start: np.ndarray) -> np.ndarray:
     """`end - start`, free of the noise that turns 10.3 - 10.1 into 0.2000000000000011."""
     length = end - start
-    rounded = np.round(length, 6)
-    noise = np.abs(rounded - length) <= 2 * np.spacing(np.maximum(np.abs(end), np.abs(start)))
-    return np.where(noise & (rounded > 0) & (length != np.rint(length)), rounded, length)
+    at = np.flatnonzero(length != np.rint(length))
+    rounded, size = np.round(length[at], 6), np.maximum(np.abs(end[at]), np.abs(start[at]))
+    noise = (np.abs(rounded - length[at]) <= 2 * np.spacing(size)) & (rounded > 0)
+    length[at[noise]] = rounded[noise]
+    return length
+
+
+def in_order(unit: np.ndarray, start: np.ndarray) -> bool:
+    """Whether these are in order by unit and then by start."""
+    same_unit = unit[1:] == unit[:-1]
+    return bool(((unit[1:] > unit[:-1]) | (same_unit & (start[1:] >= start[:-1]))).all())
 
 
 def by_unit_and_start(unit: np.ndarray, start: np.ndarray) -> np.ndarray:
@@ -70,7 +80,7 @@ def by_unit_and_start(unit: np.ndarray, start: np.ndarray) -> np.ndarray:
     # NumPy sorts 16-bit keys in linear time, and most logs are already in order within a unit.
     key = unit.astype(np.uint16) if unit.max(initial=0) < 2**16 else unit
     order = np.argsort(key, kind="stable")
-    if ((np.diff(start[order]) >= 0) | (np.diff(unit[order]) != 0)).all():
+    if in_order(unit[order], start[order]):
         return order
     order = np.argsort(start, kind="stable")
     return order[np.argsort(key[order], kind="stable")]

@@ -16,9 +16,9 @@ def merge_repeats(spells: Spells, ledger: Ledger) -> Spells:
     spells.ended &= ~stays
     repeats = np.roll(continues, 1)
     ledger.note("merged", spells.row[repeats], "continuing the state before merged into its visit")
-    firsts, lasts = np.flatnonzero(~repeats), np.flatnonzero(~continues)
-    visits = spells[~repeats]
-    visits.length = np.add.reduceat(spells.length, firsts)
+    visits, lasts = spells[~repeats], ~continues if continues.any() else slice(None)
+    if continues.any():
+        visits.length = np.add.reduceat(spells.length, np.flatnonzero(~repeats))
     visits.end, visits.ended, target = spells.end[lasts], spells.ended[lasts], spells.target[lasts]
     adjoins = touches[lasts] | short_gaps(visits, ledger.bad)
     follower = np.where(adjoins, np.roll(visits.state, -1), UNSTATED)

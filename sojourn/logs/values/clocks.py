@@ -29,6 +29,7 @@ from sojourn.logs.values.stamps import (
     are_clock_times,
     are_dates,
     read_stamps,
+    strict_iso,
 )
 from sojourn.logs.values.zones import DAY, HOUR, as_datetimes, as_ticks, instants, localised
 from sojourn.notes import listed, option, quoted
@@ -290,8 +291,12 @@ def _stamps(table: Table, roles: Sequence[Sequence[str]], timing: Timing) -> lis
             )
         else:
             texts[at] = _cells(table, names)
+    if "%" not in (timing.dates or ""):
+        iso = {at: stamps for at, text in texts.items() if (stamps := strict_iso(text))}
+        if len(iso) == len(texts):
+            found, texts = found | iso, {}
     if not texts:
-        return list(found.values())
+        return [found[at] for at in range(len(roles))]
     text = pa.concat_arrays(list(texts.values()))
     if "%" in (timing.dates or ""):
         both = _formatted(text, str(timing.dates))
@@ -327,17 +332,18 @@ def _screen(
     ledger, latest = table.ledger, stamps[0]
     for one, (earlier, names) in zip(stamps[1:], pairwise(roles), strict=True):
         never = one.wall >= (2099 - 1970) * _YEAR
-        never &= one.wall - stamps[0].wall > 50 * _YEAR
+        never[never] = one.wall[never] - stamps[0].wall[never] > 50 * _YEAR
         text = "with an end in the far future taken as still open"
         ledger.note("placeholder", never, text)
-        one.wall = np.where(never, np.nan, one.wall)
+        one.wall[never] = np.nan
         if len(names) == 2 and earlier[0] == names[0]:
             _roll_overnight(latest, one, zone, table)
-        latest = Stamps(np.where(np.isnan(one.wall), latest.wall, one.wall), one.offset)
+        if one is not stamps[-1]:
+            latest = Stamps(np.where(np.isnan(one.wall), latest.wall, one.wall), one.offset)
     for one, names in zip(stamps, roles, strict=True):
         far = (one.wall < (1901 - 1970) * _YEAR) | (one.wall > (2200 - 1970) * _YEAR)
         ledger.reject("bad_time", far, f"a date outside 1901 to 2199 in column {listed(names)}")
-        one.wall = np.where(far, np.nan, one.wall)
+        one.wall[far] = np.nan
 
 
 def read_times(
@@ -365,6 +371,8 @@ def read_times(
     order = next((one.order for one in stamps if one.order), None)
     zone = timing.zone() or getattr(table.frame[first].dtype, "tz", None)
     _screen(stamps, roles, zone, table)
+    if zone is None and all(np.isnan(one.offset).all() for one in stamps):
+        return [one.wall for one in stamps], Clock(timing.time_unit, order=order)
     local = [~np.isnan(one.wall) & np.isnan(one.offset) for one in stamps]
     ticks = [one.wall - one.offset for one in stamps]
     if zone is not None:

@@ -30,14 +30,17 @@ def matching_state(name: object, states: Collection[str]) -> str:
 
 def read_units(table: Table, columns: Sequence[str]) -> tuple[np.ndarray, list[str]]:
     """The unit of each row. The parts of a unit made of several columns are joined by "/"."""
-    codes = np.zeros(len(table.frame), dtype=np.int64)
+    codes = np.zeros(len(table.frame), dtype=np.int32)
     parts: list[tuple[str, ...]] = [()]
     for column in columns:
         own, cells = distinct(as_text(table.frame[column]))
         words = [tidy(cell) for cell in cells.to_pylist()]
         nameless = np.array([not word for word in words])[own]
         table.ledger.reject("no_unit", nameless, f"no unit in column {quoted(column)}")
-        codes, pairs = pd.factorize(codes * len(words) + own)
+        if len(parts) > 1:
+            codes, pairs = pd.factorize(codes.astype(np.int64) * len(words) + own)
+        else:
+            codes, pairs = own, np.arange(len(words))
         parts = [(*parts[pair // len(words)], words[pair % len(words)]) for pair in pairs.tolist()]
     spelled = [("/".join(part) or ONLY_UNIT) if all(part) else "" for part in parts]
     names = sorted(set(spelled) - {""})

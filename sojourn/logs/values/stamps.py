@@ -212,7 +212,7 @@ def _in_regions(text: pa.Array, order: str | None, place: Callable[[int], str]) 
     return stamps
 
 
-def _strict_iso(text: pa.Array) -> Stamps | None:
+def strict_iso(text: pa.Array) -> Stamps | None:
     """The stamps if Arrow can read them all: ISO 8601, all with an offset or all without."""
     blank = pc.equal(text, "")
     filled = pc.if_else(blank, None, text) if pc.any(blank).as_py() else text
@@ -234,7 +234,7 @@ def _strict_iso(text: pa.Array) -> Stamps | None:
 
 def read_stamps(text: pa.Array, order: str | None, place: Callable[[int], str]) -> Stamps:
     """Read every cell under one order of day and month. `place` names a cell's row."""
-    if stamps := _strict_iso(text):
+    if stamps := strict_iso(text):
         return stamps
     if pc.any(pc.match_substring_regex(_some(text), _REGION)).as_py():
         return _in_regions(text, order, place)

@@ -18,8 +18,9 @@ _UNSETTLED, _FIRST, _SECOND = 0, 1, 2
 
 def as_datetimes(ticks: np.ndarray) -> pd.DatetimeIndex:
     """Microseconds since 1970 as datetimes."""
-    whole = np.where(np.isnan(ticks), float(np.iinfo(np.int64).min), np.round(ticks))
-    return pd.DatetimeIndex(whole.astype(np.int64).view("M8[us]"))
+    whole = np.rint(ticks, dtype=float)
+    whole[np.isnan(whole)] = np.iinfo(np.int64).min
+    return pd.DatetimeIndex(whole.astype(np.int64).view("M8[us]"), copy=False)
 
 
 def as_ticks(times: Any) -> np.ndarray:

@@ -58,8 +58,12 @@ def assemble(
     states: States,
     rules: Rules,
     layout: dict[str, str],
+    last_seen: np.ndarray | None = None,
 ) -> Log:
-    """The log that these spells make. Each names its row of the table, which may be a bad one."""
+    """The log that these spells make. Each names its row of the table, which may be a bad one.
+
+    `last_seen` gives the time of each unit's last row, where some rows made no spell.
+    """
     if rules.first_visit not in (None, "seen", "unseen"):
         raise InputError(
             f'{option("first_visit")} must be "seen" or "unseen": {rules.first_visit!r}'
@@ -81,7 +85,8 @@ def assemble(
     if roles.start:
         spells = _usable(spells, table, has_ends)
         note_strays(spells, ledger, clock)
-        windows = find_windows(spells, names, rules.since, rules.until, roster, clock)
+        seen = pd.Series(last_seen, index=units, dtype=float).reindex(names).to_numpy()
+        windows = find_windows(spells, names, rules.since, rules.until, roster, clock, seen)
         seam = _tolerance(rules.tolerance, spells, roles, timing, clock, outages)
         spells = ordering.put_in_order(
             spells, table, has_ends=has_ends, instants=instants, rank=rank

@@ -53,9 +53,18 @@ class Windows:
 
 
 def find_windows(
-    spells: Spells, names: list[str], since: Any, until: Any, roster: Roster | None, clock: Clock
+    spells: Spells,
+    names: list[str],
+    since: Any,
+    until: Any,
+    roster: Roster | None,
+    clock: Clock,
+    seen: np.ndarray | float = np.nan,
 ) -> Windows:
-    """Each unit's window: the part of its roster entry between `since` and `until`."""
+    """Each unit's window: the part of its roster entry between `since` and `until`.
+
+    `seen` is a time until which each unit is known to have been watched, whatever its spells.
+    """
     with_last_row = isinstance(until, str) and until.strip().lower() == "last"
     low = -np.inf if since is None else clock.tick(since, "since")
     high = np.inf if until is None or with_last_row else clock.tick(until, "until")
@@ -71,7 +80,8 @@ def find_windows(
     last = np.full(len(names), -np.inf)
     np.maximum.at(last, spells.unit, np.fmax(spells.start, spells.end))
     logged = np.isfinite(last)
-    by_default = np.where(logged & with_last_row, last, last.max())
+    last = np.fmax(last, seen)
+    by_default = np.where(np.isfinite(last) & with_last_row, last, last.max())
     horizon = np.where(np.isfinite(highs), highs, by_default)
     first_row = spells.start.min(initial=np.inf)
     return Windows(names, lows, highs, horizon, own_start, own_end, logged, first_row)

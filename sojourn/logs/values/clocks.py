@@ -39,7 +39,7 @@ _STILL_OPEN = ("open", "ongoing", "now", "current", "present", "running", "trwa"
 _YEAR = 365.25 * DAY
 _LARGEST_PLAIN_LENGTH = 1e7
 # For each way of counting dates: its unit, the count at 1970, and the counts of recent dates.
-_EPOCHS = {
+EPOCHS = {
     "excel": ("d", 25569, (29221, 54789)),
     "unix": ("s", 0, (6e8, 2.6e9)),
     "unix-ms": ("ms", 0, (6e11, 2.6e12)),
@@ -57,9 +57,9 @@ class Timing:
     repeated_hour: str | None = None
 
     def __post_init__(self) -> None:
-        if self.dates not in (None, *ORDERS, *_EPOCHS) and "%" not in str(self.dates):
+        if self.dates not in (None, *ORDERS, *EPOCHS) and "%" not in str(self.dates):
             raise InputError(
-                f"{option('dates')} must be one of {listed([*ORDERS, *_EPOCHS])} or a format such "
+                f"{option('dates')} must be one of {listed([*ORDERS, *EPOCHS])} or a format such "
                 f"as '%d.%m.%Y %H:%M', not {self.dates!r}"
             )
         if self.repeated_hour not in (None, "first", "second"):
@@ -240,7 +240,7 @@ def _refuse_counted_dates(ticks: list[np.ndarray], name: str, timing: Timing) ->
     values = ticks[0][~np.isnan(ticks[0])]
     if timing.number_unit or header_unit(name) or not len(values):
         return
-    for epoch, (unit, _, (low, high)) in _EPOCHS.items():
+    for epoch, (unit, _, (low, high)) in EPOCHS.items():
         if unit != timing.time_unit and low <= values.min() and values.max() <= high:
             raise InputError(
                 f"the numbers in column {quoted(name)}, such as {values[0]:.12g}, may be "
@@ -251,7 +251,7 @@ def _refuse_counted_dates(ticks: list[np.ndarray], name: str, timing: Timing) ->
 
 
 def _from_epoch(values: np.ndarray, epoch: str) -> Stamps:
-    unit, zero, _ = _EPOCHS[epoch]
+    unit, zero, _ = EPOCHS[epoch]
     wall = np.round((values - zero) * SECONDS[unit] * 1e3) * 1e3
     if epoch != "excel":
         return Stamps(wall, np.where(np.isnan(wall), np.nan, 0.0))
@@ -280,7 +280,7 @@ def _stamps(table: Table, roles: Sequence[Sequence[str]], timing: Timing) -> lis
         column = table.frame[names[0]]
         if len(names) == 1 and column.dtype.kind == "M":
             found[at] = _typed_stamps(column)
-        elif timing.dates in _EPOCHS and holds_numbers(column):
+        elif timing.dates in EPOCHS and holds_numbers(column):
             found[at] = _from_epoch(_numbers(table, names), timing.dates)
         elif len(names) == 1 and are_clock_times(sample(column)):
             role = "end" if at else "start"

@@ -24,11 +24,8 @@ __all__ = [
     "coverage",
     "criteria",
     "density",
-<<<<<<< Updated upstream
     "downtime",
-=======
     "effects",
->>>>>>> Stashed changes
     "families",
     "hazard",
     "incidence",

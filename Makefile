@@ -2,14 +2,20 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-BENCHMARKS = peers fit_calibration study_calibration fleet process reading
+CREATE ?= $(PYTHON) -m venv
+# The command that installs into the Python named after it. It may be "uv pip install --python".
+INSTALL ?=
+PIP = $(if $(INSTALL),$(INSTALL) $(BIN)/python,$(BIN)/python -m pip install --quiet)
 
-.PHONY: demo test lint bench bench-quick
+# The first give the README's figures of speed. The studies are long simulations.
+BENCHMARKS = peers reading process
+STUDIES = readiness study_calibration fit_calibration fleet trend
+
+.PHONY: demo test lint bench studies bench-quick
 .PRECIOUS: $(VENV)/.with-%
 
 demo: $(VENV)/.installed
-	$(BIN)/sojourn analyze sojourn/examples/patrol_simulated.csv \
-		--ready deployment,standby,daily_maintenance_1,daily_maintenance_2 --out demo
+	$(BIN)/sojourn demo --out demo
 
 test: $(VENV)/.with-test
 	$(BIN)/pytest -q -n auto --maxprocesses 4
@@ -20,21 +26,24 @@ lint: $(VENV)/.with-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Every benchmark runs, even if one before it misses a target.
-bench bench-quick: $(VENV)/.with-bench
-	@status=0; for name in $(BENCHMARKS); do \
+bench: NAMES = $(BENCHMARKS)
+studies: NAMES = $(STUDIES)
+bench-quick: NAMES = $(BENCHMARKS) $(STUDIES)
+# Every script runs, even if one before it misses a target.
+bench studies bench-quick: $(VENV)/.with-bench
+	@status=0; for name in $(NAMES); do \
 		echo "== $$name"; \
 		OMP_NUM_THREADS=1 $(BIN)/python benchmarks/$$name.py $(if $(findstring quick,$@),--quick) \
 			|| status=1; \
 	done; exit $$status
 
 $(BIN)/python:
-	$(PYTHON) -m venv $(VENV)
+	$(CREATE) $(VENV)
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(PIP) --editable .
 	touch $@
 
 $(VENV)/.with-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(PIP) --editable ".[$*]"
 	touch $@

@@ -17,6 +17,7 @@ from sojourn.keywords import KEYWORDS, LIFETIME_MODELS
 
 FitOptions = dict[str, Any]
 
+LIFETIMES = "Lifetime models"
 _FLAGS: Group = {name: keyword.flag for name, keyword in KEYWORDS.items() if keyword.flag}
 _FITTING = {name: flag for name, flag in _FLAGS.items() if name not in LIFETIME_MODELS}
 _LIFETIMES = {name: _FLAGS[name] for name in LIFETIME_MODELS}
@@ -58,5 +59,5 @@ def fits(command: Command) -> Command:
 
 def fits_lifetimes(command: Command) -> Command:
     """As `fits`, with the models that a single lifetime can have and a state cannot."""
-    panels = {"Fitting": _FITTING, "Lifetime models": _LIFETIMES}
+    panels = {"Fitting": _FITTING, LIFETIMES: _LIFETIMES}
     return with_options(command, "fitting", panels, _parsed)

@@ -17,6 +17,11 @@ def flags(names: Collection[str]) -> str:
     return ", ".join("--" + name.replace("_", "-") for name in names)
 
 
+def flag(metavar: str, text: str, panel: str, **limits: Any) -> Any:
+    """The declaration of an option that takes a value, in a panel of `--help`."""
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, **limits)
+
+
 def _parameter(name: str, kind: Any, metavar: str | None, text: str, panel: str) -> Any:
     declared = typer.Option(
         flags([name]), metavar=metavar, help=text, rich_help_panel=panel, show_default=False

@@ -9,22 +9,22 @@ import numpy as np
 import pandas as pd
 
 from sojourn.comparison.datasets import Collection, DataSet, collect
-from sojourn.comparison.trials import Trial, entrants, run_trial
+from sojourn.comparison.trials import Trial, entrants, lifetime_models, run_trial
 from sojourn.comparison.validation import check_cv, folds_of
 from sojourn.errors import InputError, one_of
 from sojourn.fitting import Fit, Options
 from sojourn.fitting.candidates import Candidate
 from sojourn.fitting.options import FamilyChoice, SizeChoice
-from sojourn.keywords import takes_fit_options
+from sojourn.keywords import LIFETIME_MODELS, takes_fit_options
 from sojourn.laws.base import Seed
 from sojourn.logs import Log
 from sojourn.notes import Note, listed, option, quoted, warning
+from sojourn.samples.causes import causes_of
 from sojourn.samples.empirical import Empirical
 from sojourn.study.analysis import transition_probabilities
 from sojourn.study.parallel import Progress, check_jobs, run_all
 from sojourn.study.study import Study, known_states
 
-_FAMILIES = ("weibull", "lognormal", "gamma", "exponential", "normal")
 _CRITERIA = ("aic", "aicc", "bic", "ks", "sse", "cv")
 # Scores that differ by less than the optimiser's error are tied.
 _TIE = 1e-4
@@ -33,6 +33,7 @@ _NOTABLY_UNSEEN = 0.01
 _COLUMNS = [
     *("dataset", "state", "visits", "method", "family", "components", "points", "parameters"),
     *("loglik", "aic", "aicc", "bic", "akaike_weight", "ks", "sse", "cv_loglik"),
+    *("cure", "shift"),
     *("mean", "observed_mean", "mean_error", "seconds", "criterion", "delta", "best", "rank"),
     *("wins", "mean_rank", "readiness", "observed_readiness", "status", "note"),
 ]
@@ -171,7 +172,8 @@ def _data_notes(contest: _Contest) -> Iterator[Note]:
             f"Least squares leaves out its {unused:g} censored visit{'s' * bool(unused != 1)}.",
             total=unused,
         )
-    if sample.n_ended and (unseen := Empirical.of(sample).leftover) > _NOTABLY_UNSEEN:
+    cured = contest.data.options.cure
+    if sample.n_ended and not cured and (unseen := Empirical.of(sample).leftover) > _NOTABLY_UNSEEN:
         yield Note(
             f"The observed mean is only a lower bound, as {unseen:.0%} of visits are estimated to "
             "outlast the longest one seen; a positive error of the mean need not be the law's.",
@@ -204,12 +206,16 @@ def compare_families(
     Parameters
     ----------
     data
-        An array of times; a dict of `times` with `censored`, `upper`, `entry` or `weights`; a
-        `Log`; a file or DataFrame of either kind; a folder of such files; or a dict of any of
-        these by name. Each state of a log is a data set.
+        An array of times; a dict of `times` with `censored`, `upper`, `entry`, `weights` or
+        `cause`; a `Log`; a file or DataFrame of either kind; a folder of such files; or a dict of
+        any of these by name. Each state of a log is a data set.
     family, components
         As in `sojourn.fit`. By default the families are Weibull, log-normal, gamma, exponential
         and normal, with 1 to 5 components. "mixed" adds laws whose components differ in family.
+    cure, shift, competing
+        True gives every family that model, as in `sojourn.fit`. [False, True] enters each family
+        both ways, under names such as "weibull" and "weibull + cure". By default the normal family
+        is then left out, and there are 1 to 3 components.
     method
         "em" (the default), "least_squares", or a list of both. Families are ranked within each.
     criterion
@@ -233,6 +239,14 @@ def compare_families(
     `delta` is a row's `criterion` above the least. `rank`, `wins`, `mean_rank`, `readiness` and
     `seconds` belong to the family, and are repeated on its rows. A model that could not be fitted
     has no figures, and its `status` says why. `attrs["notes"]` lists what was left out.
+
+    Examples
+    --------
+    >>> import sojourn
+    >>> times = sojourn.law("lognormal", mu=2, sigma=1).rvs(200)
+    >>> table = sojourn.compare_families(times, components=1, cv=0)
+    >>> table.loc[table["aic"].idxmin(), "family"]
+    'lognormal'
     """
     check_jobs(n_jobs)
     check_cv(cv)
@@ -245,11 +259,18 @@ def compare_families(
     criterion = preset.criterion if criterion is None else one_of("criterion", criterion, _CRITERIA)
     if criterion == "cv" and not cv:
         raise InputError("criterion 'cv' needs cross-validation; give cv a number of folds")
-    options |= {"family": _FAMILIES if family is None else family, "components": components}
+    models = lifetime_models(options)
+    options |= {name: any(model[name] for model in models) for name in LIFETIME_MODELS}
+    options |= {"family": family, "components": components}
     options["criterion"] = None if criterion == "cv" else criterion
     # Every data set reads the options, and a generator would serve only the first.
     options = {k: list(v) if isinstance(v, Iterator) else v for k, v in options.items()}
     found = collect(data, resolution, options)
+    either = len({model["competing"] for model in models}) > 1
+    if either and any(causes_of(one.sample) for one in found.sets):
+        raise InputError(
+            f"recorded causes always compete; to compare with mixtures, leave out {option('cause')}"
+        )
     ready_in = _ready_states(ready, found)
 
     seed = int(np.random.default_rng(rng).integers(2**32))
@@ -259,7 +280,7 @@ def compare_families(
         if isinstance(folds, str):
             found.notes.append(Note(f"Not cross-validated: {folds}.", "no_folds").about(one.place))
         for way in methods:
-            for name, own in entrants(replace(one.options, method=way)).items():
+            for name, own in entrants(replace(one.options, method=way), models).items():
                 tasks[one, way, name] = name, one.sample, own, folds
     trials: dict[tuple[DataSet, str], dict[str, Trial]] = {}
     results = run_all(run_trial, list(tasks.values()), n_jobs, progress)

@@ -11,12 +11,17 @@ import pandas as pd
 
 from sojourn.errors import InputError
 from sojourn.fitting import Options, Sample
+from sojourn.fitting.interface import checked_sample
+from sojourn.fitting.lifetimes import with_causes
+from sojourn.keywords import LIFETIME_MODELS
 from sojourn.logs import Durations, Log, looks_like_log, read_durations, read_log
 from sojourn.notes import Note, counted, listed, quoted, warning
+from sojourn.samples.causes import causes_of
 from sojourn.study.analysis import options_in, usable_visits
 from sojourn.study.lifetimes import Lifetimes
 
-COLUMNS = ("times", "censored", "upper", "entry", "weights")
+COLUMNS = ("times", "censored", "upper", "entry", "weights", "cause")
+_FAMILIES = ("weibull", "lognormal", "gamma", "exponential")
 _TABLES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".xlsm", ".ods", ".parquet", ".jsonl"}
 _PACKED = {".gz", ".bz2", ".xz"}
 
@@ -87,18 +92,33 @@ def _read(item: Any) -> Any:
     return read_log(item) if looks_like_log(item) else read_durations(item)
 
 
+def _options(unit: str | None, given: dict[str, Any], *, causes: bool = False) -> Options:
+    """The normal family is among the defaults only for ordinary mixtures."""
+    plain = not (causes or any(given[name] for name in LIFETIME_MODELS))
+    families = (*_FAMILIES, "normal") if plain else _FAMILIES
+    return options_in(unit, given | ({"family": families} if given["family"] is None else {}))
+
+
 def _states(
     name: str, log: Log, resolution: float | str, given: dict[str, Any], notes: list[Note]
 ) -> Iterator[DataSet]:
-    options = options_in(log.time_unit, given)
+    options = _options(log.time_unit, given)
     for state, every in log.visits.groupby("state", observed=True):
         visits, remarks = usable_visits(every, options)
-        columns = Lifetimes.of(visits)._asdict()
+        lives, units = Lifetimes.of(visits), visits["unit"].to_numpy(object)
+        if options.extended and (unseen := int(lives.residual.sum())):
+            text = (
+                f"Every family leaves out {counted(unseen, 'visit')} whose start was not seen, as "
+                f"{options.lifetime_model} cannot use them. In a short record the means suffer."
+            )
+            remarks.append(warning("residual_unused", text, total=unseen))
+            lives, units = lives.subset(~lives.residual), units[~lives.residual]
+        columns = lives._asdict()
         if columns["censored"].all():
             remarks.append(warning("no_law", "It is left out, as it has no whole visit to fit."))
         else:
             sample = Sample.of(**columns, resolution=resolution)
-            yield DataSet(name, state, columns, sample, options, visits["unit"].to_numpy(object))
+            yield DataSet(name, state, columns, sample, options, units)
         notes += [Note.of(remark).about(quoted(f"{name}: {state}")) for remark in remarks]
 
 
@@ -108,15 +128,16 @@ def _sample(name: str, item: Any, resolution: float | str, given: dict[str, Any]
         unit, item = item.time_unit, {column: getattr(item, column) for column in COLUMNS}
     columns = dict(item) if _is_sample(item) else {"times": item}
     step = columns.pop("resolution", resolution)
-    sample = Sample.of(**columns, resolution=step)
-    return DataSet(name, None, columns, sample, options_in(unit, given))
+    options = _options(unit, given, causes=columns.get("cause") is not None)
+    sample = checked_sample(options=options, **columns, resolution=step)
+    return DataSet(name, None, columns, sample, with_causes(options, causes_of(sample)))
 
 
 def collect(data: Any, resolution: float | str, options: dict[str, Any]) -> Collection:
     """Read and check everything before any fitting. An error names the data set at fault."""
     columns = {name: options[name] for name in COLUMNS[1:] if name in options}
     given = {name: value for name, value in options.items() if name not in columns}
-    options_in(None, given)
+    _options(None, given)
     Sample.of([1.0], resolution=resolution)
     if columns:
         if isinstance(data, str | os.PathLike | Mapping | pd.DataFrame | Log | Durations):

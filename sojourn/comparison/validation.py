@@ -12,8 +12,9 @@ from sojourn.comparison.datasets import DataSet
 from sojourn.errors import InputError
 from sojourn.fitting import Fit, Options, Sample, fit_samples
 from sojourn.fitting.candidates import Candidate
-from sojourn.samples.columns import checked_columns
-from sojourn.samples.terms import log_terms
+from sojourn.fitting.scoring import log_terms
+from sojourn.samples.causes import causes_of
+from sojourn.samples.columns import checked_columns, numbers
 
 _MOST_VISITS = 10_000_000
 
@@ -33,13 +34,17 @@ def check_cv(cv: Any) -> None:
 
 
 def _rows(data: DataSet, *, as_given: bool) -> np.ndarray:
-    """Times, upper ends, entries and counts, as (4, rows). Sorted rows make order irrelevant."""
+    """Times, upper ends, entries, counts and marks of unseen starts, as (5, rows).
+
+    Unless they are wanted as given, the rows are sorted, which makes their order irrelevant.
+    """
     if not as_given:
-        return np.array(data.sample.columns)
-    given = dict(data.columns)
-    counts = given.pop("weights", None)
-    times, upper, entry = checked_columns(**given)
-    return np.array(np.broadcast_arrays(times, upper, entry, 1.0 if counts is None else counts))
+        return np.array([*data.sample.columns, data.sample.residual])
+    given = {name: column for name, column in data.columns.items() if column is not None}
+    counts, residual = given.pop("weights", 1.0), given.pop("residual", 0.0)
+    times, upper, entry = checked_columns(**given, time_unit=data.options.time_unit)
+    counts = numbers("weights", counts, times.size)
+    return np.array(np.broadcast_arrays(times, upper, entry, counts, residual))
 
 
 def folds_of(data: DataSet, cv: Any, seed: int) -> list[Fold] | str:
@@ -52,7 +57,9 @@ def folds_of(data: DataSet, cv: Any, seed: int) -> list[Fold] | str:
 
     shuffled = isinstance(cv, Integral)
     splitter = KFold(cv, shuffle=True, random_state=seed) if shuffled else cv
-    *columns, counts = _rows(data, as_given=not shuffled).astype(float)
+    if causes_of(data.sample):
+        return "the folds would not keep the recorded causes"
+    times, upper, entry, counts, residual = _rows(data, as_given=not shuffled).astype(float)
     if (counts % 1).any() or counts.sum() > _MOST_VISITS:
         return f"it needs weights that are whole counts, {_MOST_VISITS:,} in all at most"
     rows = np.repeat(np.arange(counts.size), counts.astype(int))
@@ -61,13 +68,12 @@ def folds_of(data: DataSet, cv: Any, seed: int) -> list[Fold] | str:
         if data.units is None:
             return "this splitter needs the units of a log"
         groups = data.units[rows]
-    times, upper, entry = columns
     # A visit that was censored as soon as it was seen is no part of the sample.
     telling = (upper < np.inf) | (times > entry)
 
     def part(places: np.ndarray) -> Sample:
         taken = np.bincount(rows[places], minlength=counts.size) * telling
-        return Sample.gathered(times, upper, entry, taken.astype(float), data.sample.step)
+        return Sample.gathered(times, upper, entry, 1.0 * taken, data.sample.step, residual > 0)
 
     try:
         splits = list(splitter.split(times[rows, None], np.isfinite(upper[rows]), groups))
@@ -105,7 +111,7 @@ def _score(
         if model is None or model.law is None:
             return math.nan, "Not cross-validated: a fold could not be fitted."
         fewer += model.components < candidate.components
-        terms = log_terms(model.law, test.times, test.upper, test.entry, test.step)
+        terms = log_terms(model.law, test.times, test.upper, test.entry, test.step, test.residual)
         total += float(test.counts @ terms)
     remark = f"{fewer} of {len(folds)} folds supported only fewer components." if fewer else ""
     return total / (sum(fold.test.size for fold in folds) or math.nan), remark
@@ -119,8 +125,9 @@ def cross_validate(
     The training samples are searched afresh, as one batch. They keep the whole sample's point
     masses, since a probability in one fold could not be added to a density in another.
     """
+    trains = [fold.train for fold in folds]
     trained = {
-        points: fit_samples([fold.train for fold in folds], replace(options, points=points))
+        points: fit_samples(trains, replace(options, points=points), in_full=True)
         for points in {points_of(candidate) for candidate in candidates if candidate.law}
     }
     return [

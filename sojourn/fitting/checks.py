@@ -91,20 +91,22 @@ def _outliers(sample: Sample, law: Mixture, unit: str | None) -> Iterator[Note]:
         if gaps.any():
             n = (counts.sum() - before[gaps][0]) if end else before[gaps][-1]
             who = "1 outlier" if n == 1 else f"{n:g} outliers"
-            yield warning(
+            # Short visits hold next to no time, so they hardly move a mean.
+            yield Note(
+                f"{who} far {word} the other visits (at {readable(times[end], unit)}): the law is "
+                f"stretched to reach there. Correct the record if it is wrong.",
                 "outlier" if end else "short_outlier",
-                f"{who} far {word} the other visits (at {readable(times[end], unit)}): kept, but "
-                "too few for a component, so the law is stretched to reach there. Check that the "
-                "record is right.",
-                total=n,
+                n,
+                level="warning" if end else "info",
             )
     longest = sample.times[-1] - sample.step / 2
     chance = sample.size * law.sf(longest * (1 - 1e-8)) / max(law.sf(sample.entry[-1]), 1e-300)
     if chance < _NEGLIGIBLE and not long.any():
         yield warning(
             "light_tail",
-            f"The law can hardly explain the longest visit ({readable(sample.times[-1], unit)}). "
-            "Its tail is too light, perhaps as the long visits are too few for a component.",
+            f"The law can hardly explain the longest visit ({readable(sample.times[-1], unit)}), "
+            f"so it understates the risk of long ones. Check that visit, or try "
+            f"{option('family', 'lognormal')}.",
         )
 
 
@@ -118,6 +120,13 @@ def _about_mean(scorer: Scorer, law: Mixture) -> Iterator[Note]:
         )
     if law.cure:
         return
+    if math.isinf(fitted):
+        yield warning(
+            "mean",
+            "The fitted mean is infinite, as the law's tail is so heavy. Use its median or other "
+            f"quantiles, or fit another {option('family')}.",
+        )
+        return
     observed, error = scorer.empirical.mean()
     gap = abs(fitted - observed)
     # Two standard errors and 1% apart, or else half as large again, whatever the error.
@@ -127,14 +136,14 @@ def _about_mean(scorer: Scorer, law: Mixture) -> Iterator[Note]:
     if fitted > observed and scorer.empirical.leftover > 1e-9 and not scorer.empirical.time_per_end:
         yield warning(
             "mean",
-            f"{both[0]} is well above the observed mean {both[1]}, which censoring makes a lower "
-            "bound: the fitted mean rests on the law's tail beyond the longest visit.",
+            f"{both[0]} is well above the observed mean {both[1]}, a lower bound. It rests on the "
+            "law's tail beyond the longest visit, so prefer figures for ages within the record.",
         )
     else:
         yield warning(
             "mean",
-            f"{both[0]} differs from the observed mean {both[1]} by more than sampling error "
-            "explains; treat the law's tail, and any readiness from it, with care.",
+            f"{both[0]} differs from the observed mean {both[1]} by more than chance. Use the "
+            "observed mean, and do not rely on the law's tail.",
         )
 
 
@@ -148,7 +157,7 @@ def _about_evidence(scorer: Scorer, chosen: Candidate) -> Iterator[Note]:
             f"Hardly any visit was watched before the age of "
             f"{readable(seen.since, scorer.options.time_unit)}, yet the law ends {unseen:.1%} of "
             "all visits by then. That part is extrapolated"
-            + (", and the mean and quantiles may be far off." if much else "."),
+            + (", so the mean may be far off; rely on the hazard at later ages." if much else "."),
             "extrapolated",
             level="warning" if much else "info",
         )
@@ -157,7 +166,7 @@ def _about_evidence(scorer: Scorer, chosen: Candidate) -> Iterator[Note]:
         yield warning(
             "few_intervals",
             f"The intervals fix the cdf at too few places ({known}) for {chosen.n_parameters} "
-            "parameters: other laws, with other means, fit as well.",
+            "parameters: other laws, with other means, fit as well. Rely on the law only there.",
         )
 
 
@@ -192,22 +201,26 @@ def _about_shape(scorer: Scorer, chosen: Candidate) -> Iterator[Note]:
     for k in unresolved(sample, chosen.law):
         yield warning(
             "bound",
-            f"A bound was active: component {k} is narrower than {least}, so "
-            "its spread is held at the least allowed, and there are no standard errors.",
+            f"A bound was active: component {k} is narrower than {least}, so there are no standard "
+            f"errors. If it is a fixed length, give that with {option('points')}.",
         )
     if chosen.converged and chosen.status != "ok":
         yield Note(f"{chosen.status}.", "dropped")
     if (negative := chosen.law.cdf(-1e-300)) > _NEGLIGIBLE:
-        yield warning("negative", f"The law gives negative times a probability of {negative:.1%}.")
+        yield warning(
+            "negative",
+            f"The law gives negative times a probability of {negative:.1%}; prefer a "
+            f"{option('family')} other than the normal.",
+        )
     whole = sample.counts[sample.timed & (sample.entry == 0)].sum()
     if whole and whole >= _SEEN_WHOLE * sample.size:
         distance, limit = scorer.score(chosen, "ks"), _KOLMOGOROV / math.sqrt(sample.n_ended)
         if distance > limit:
             yield warning(
                 "ks",
-                f"The law fails the KS check: its distance {distance:.3f} exceeds {limit:.3f}, "
-                "the 5% limit even for a law that was not fitted to these data. Look at its plot "
-                "before relying on its shape.",
+                f"The law fails the KS check: its curve is up to {distance:.1%} from the observed "
+                f"one, and chance explains {limit:.1%}. Look at its plot before relying on its "
+                "shape.",
             )
 
 

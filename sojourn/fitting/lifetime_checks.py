@@ -40,8 +40,8 @@ def _about_cure(sample: Sample, law: Cured, unit: str | None) -> Iterator[Note]:
         yield warning(
             "short_record",
             f"The record stops at {readable(sample.longest, unit)}, when {later:.0%} of the ends "
-            "are still to come by this law. The share that never ends is then hard to tell from a "
-            "long tail, and rests on the family; compare it among families.",
+            "are still to come by this law. The share that never ends then rests on the family: "
+            "fit several, and compare their shares.",
         )
 
 
@@ -67,8 +67,9 @@ def _about_shift(law: Mixture, unit: str | None) -> Iterator[Note]:
     if min(powers, default=float("inf")) <= 1:
         yield warning(
             "bound",
-            "A bound was active: ends are likeliest right after the shift, so the shift is simply "
-            "where the first one lies, and there are no standard errors.",
+            "The likelihood has no interior maximum: ends are likeliest at the very start, so the "
+            f"shift is simply where the first one lies. Try {option('family', 'lognormal')}, or "
+            f"fit without {option('shift')}.",
         )
     elif min(powers, default=float("inf")) <= _IRREGULAR_POWER:
         yield Note(
@@ -77,7 +78,10 @@ def _about_shift(law: Mixture, unit: str | None) -> Iterator[Note]:
 
 
 def _about_causes(sample: Sample, law: Competing) -> Iterator[Note]:
-    if law.causes or len(law.components) == 1:
+    if law.causes:
+        return
+    if len(law.components) == 1:
+        yield Note("The law has one cause alone, so nothing competes.", "one_cause")
         return
     shapes = [
         part.params.get("shape", 1.0)
@@ -93,7 +97,8 @@ def _about_causes(sample: Sample, law: Competing) -> Iterator[Note]:
     elif (fewest := law.weights.min() * sample.size) < LEAST_VISITS:
         yield warning(
             "few_visits",
-            f"One cause accounts for only about {fewest:.1f} visits, so its law is very uncertain.",
+            f"One cause accounts for only about {fewest:.1f} visits, so its law is very uncertain. "
+            f"Fewer {option('components')} are safer.",
         )
 
 
@@ -108,7 +113,6 @@ def notes_on(sample: Sample, law: Mixture, unit: str | None) -> Iterator[Note]:
     if any(p.declaration.n_shapes and abs(p.params["Q"]) > _NEAR_LIMIT for p in law.components):
         yield warning(
             "bound",
-            f"A bound was active: the likelihood keeps rising with |Q|, which is held to "
-            f"{MOST_SHAPE:g}. The law then has a hard edge, and there are no standard errors. A "
-            "mixture or competing causes may describe the data better.",
+            "A bound was active: the likelihood keeps rising with |Q|, towards a law with a hard "
+            "edge, so there are no standard errors. Try a mixture, a shift or competing causes.",
         )

@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sojourn.display import for_notebook
 from sojourn.fitting import checks, scoring
 from sojourn.fitting.candidates import Candidate, Scorer
 from sojourn.fitting.options import Options
 from sojourn.laws import Cured, Mixture
 from sojourn.laws.base import Seed
 from sojourn.laws.family import Array
+from sojourn.laws.more_families import GENGAMMA
 from sojourn.notes import Note
 from sojourn.samples.causes import sample_from_dict
 from sojourn.samples.columns import checked_columns
@@ -159,7 +161,7 @@ class Fit:
         """How the data were taken, and any reason to doubt the law."""
         taken = map(Note.of, self.sample.notes)
         notes = [*taken, *self._remarks, *checks.notes_on(self._scorer, self._winner)]
-        if all(part.declaration.n_shapes for part in self.law.components):
+        if all(part.declaration == GENGAMMA for part in self.law.components):
             from sojourn.fitting import special_cases
 
             notes.append(special_cases.as_note(self._special_cases))
@@ -387,5 +389,4 @@ class Fit:
     def _repr_html_(self) -> str:
         title, figures = map(escape, self.headline())
         table = self.summary().to_html(float_format="{:.4g}".format, na_rep="")
-        notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
-        return f"<p><strong>{title}</strong><br>{figures}</p>{table}<ul>{notes}</ul>"
+        return for_notebook(f"<p><strong>{title}</strong><br>{figures}</p>{table}", self.notes)

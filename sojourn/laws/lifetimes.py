@@ -64,7 +64,7 @@ class Competing(Mixture):
             first, last = np.searchsorted(ends, [low, high]).clip(max=ends.size - 1)
             chances = beyond[:, first] - beyond[:, last]
             # Where the integrals have no digits left, the hazards hardly change in the interval.
-            rates = self._each("_log_hazard", np.where(high < np.inf, high, low))
+            rates = self._each("_log_hazard", np.where(high < np.inf, high, low).clip(min=1e-300))
             at_once = np.exp(rates - log_sum(rates))
             summed = chances.sum(axis=0) > 1e-9 * beyond[:, first].sum(axis=0)
             return np.where(summed, chances / chances.sum(axis=0), at_once)

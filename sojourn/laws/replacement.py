@@ -12,7 +12,7 @@ from sojourn.errors import InputError
 from sojourn.laws import areas
 from sojourn.laws.base import Law
 from sojourn.laws.family import Array
-from sojourn.units import in_unit, readable
+from sojourn.units import in_unit, three_digits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -95,8 +95,9 @@ class Replacement:
         unit = self.law.time_unit
         cost = f"{self.cost_rate:.4g} per {unit or 'unit of time'}"
         if not self.run_to_failure:
+            age = f"{three_digits(self.age)} {unit or ''}".strip()
             return (
-                f"Replace at the age of {readable(self.age, unit)}. That costs {cost}, "
+                f"Replace at the age of {age}. That costs {cost}, "
                 f"{self.saving:.1%} less than running to failure, and "
                 f"{self.law.cdf(self.age):.1%} fail before it."
             )

@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 
 from sojourn.errors import InputError
 from sojourn.fitting import Fit
-from sojourn.fitting.candidates import Judge, label_of
-from sojourn.laws import Mixture
+from sojourn.fitting.candidates import Scorer
+from sojourn.laws import Competing, Mixture
 from sojourn.laws.family import Array
+from sojourn.laws.lifetimes import core
 from sojourn.laws.log_time import uncut
 from sojourn.report.style import (
     GREY,
@@ -111,6 +112,7 @@ def density(
 
     On the "log" `scale` heights are densities of ln t, so equal areas hold equal shares of the
     visits. The legend gives each component's share and median. A point mass is a stem.
+    Competing causes divide the density by their hazards.
     """
     visits = Visits.of(fit, scale)
     law, span, ax = visits.law, visits.span(), canvas(ax)
@@ -125,11 +127,15 @@ def density(
         # The figures are those of the tables, which describe the law after any cut-off.
         typical = readable(fit.law.parts[k].median(), visits.unit)
         label = f"{k + 1}: {share_text(fit.law.shares[k])} {'at' if fixed else 'near'} {typical}"
+        if isinstance(causes := core(law), Competing):
+            label = f"{plain(law.causes[k]) if law.causes else k + 1}: ends {share_text(share)}"
         if fixed:
             label += "" if span[0] <= part.mean() <= span[1] else " (off the axis)"
             entries.append(stem(ax, part.mean(), share / reach, color=colour(k), label=label))
         elif len(law.parts) > 1:
             height = share * visits.height(part, t) / reach
+            if isinstance(causes, Competing):
+                height = total * causes.shares_between(t - law.shift, t - law.shift)[k]
             seen = height > 0.002 * height.max()
             ax.fill_between(t[seen], height[seen], color=colour(k), alpha=0.25, lw=0, zorder=1.5)
             entries += ax.plot(t, height, lw=1.2, zorder=1.6, label=label, gid="part", **stroke(k))
@@ -139,12 +145,12 @@ def density(
 
 def _best_of_each_family(fit: Fit) -> list[Mixture]:
     """By the fit's own rule; the chosen law comes first."""
-    judge, best = Judge(fit.sample, fit.options), [fit.law]
+    scorer, best = Scorer(fit.sample, fit.options), [fit.law]
     fitted = [candidate for candidate in fit.tried if candidate.law]
     for family in dict.fromkeys(candidate.family for candidate in fitted):
         own = [candidate for candidate in fitted if candidate.family == family]
         if not any(candidate.law is fit.law for candidate in own):
-            best.append(own[judge.choose(own)].law or fit.law)
+            best.append(own[scorer.choose(own)].law or fit.law)
     return best
 
 
@@ -159,7 +165,7 @@ def families(
     entries, tallest = _data(ax, visits, t, bins)
     highest = 0.0
     for k, law in enumerate(laws):
-        label, reach = plain(label_of(law)) + " (chosen)" * (k == 0), visits.reach(law)
+        label, reach = plain(law.label) + " (chosen)" * (k == 0), visits.reach(law)
         height = visits.height(law, t) / reach
         drawn = [stem(ax, x, p / reach, color=colour(k)) for x, p in zip(*law.atoms(), strict=True)]
         if height.any() and tallest:

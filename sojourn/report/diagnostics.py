@@ -148,6 +148,16 @@ def weibull(fit: Fit, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def rate_axis(ax: Axes, usual: Array, unit: str | None) -> None:
+    """Make the y axis a logarithmic one that holds these hazards."""
+    ax.set(yscale="log", ylim=(usual.min() / 4, usual.max() * 4))
+    narrow = usual.max() < 20 * usual.min()
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_minor_locator(NullLocator())
+    ax.set_ylabel("hazard" + (f", per {unit}" if unit else ""))
+
+
 def hazard(fit: Fit, *, scale: str = "log", ax: Axes | None = None) -> Axes:
     """The rate at which visits end, by their age, on a log axis. A point mass is a stem.
 
@@ -172,12 +182,7 @@ def hazard(fit: Fit, *, scale: str = "log", ax: Axes | None = None) -> Axes:
         usual = np.concatenate([observed, central])
         usual = usual[(usual > 0) & np.isfinite(usual)]
         usual = usual if usual.size else rate[rate > 0]
-        ax.set(yscale="log", ylim=(usual.min() / 4, usual.max() * 4))
-        narrow = usual.max() < 20 * usual.min()
-        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
-        ax.yaxis.set_major_formatter("{x:g}")
-        ax.yaxis.set_minor_locator(NullLocator())
-        ax.set_ylabel("hazard" + (f", per {visits.unit}" if visits.unit else ""))
+        rate_axis(ax, usual, visits.unit)
     else:
         ax.set(ylim=(0, 1), ylabel="share of the running visits that end")
         ax.yaxis.set_major_formatter(percent_tick)

@@ -1,6 +1,6 @@
 """Plots of a lifetime: a curve's band, the ends by cause, and the cost of a plan."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,7 +10,7 @@ from sojourn.fitting import Fit
 from sojourn.laws import Competing, Replacement
 from sojourn.laws.family import Array
 from sojourn.laws.lifetimes import core
-from sojourn.report.diagnostics import observed_rates
+from sojourn.report.diagnostics import observed_rates, rate_axis
 from sojourn.report.style import (
     BLUE,
     GREY,
@@ -30,7 +30,12 @@ from sojourn.report.visits import Visits
 from sojourn.samples.causes import parts_of
 from sojourn.units import readable
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _POINTS = 150
+# A hazard can fall to nothing. Its axis follows it down to this factor below its median.
+_DEEPEST = 100.0
 _CURVES = {
     "sf": "visits that last longer",
     "cdf": "visits that have ended",
@@ -52,6 +57,21 @@ def _observed_curve(ax: Axes, visits: Visits, of: str) -> list[Any]:
     return list(
         ax.step(t, y, where="post", color=INK, lw=1, label=visits.estimator, gid="observed")
     )
+
+
+def _vertical_axis(ax: Axes, of: str, unit: str | None, table: "pd.DataFrame") -> None:
+    """Fit the axis to these rows of a band. Shares end at 0% or 100%, whichever they start from."""
+    estimate, low, high = table.to_numpy().T
+    usable = estimate[(estimate > 0) & np.isfinite(estimate)]
+    if of in ("sf", "cdf"):
+        moved = min(1.05 * (1 - low.min() if of == "sf" else high.max()), 1.0) or 1.0
+        ax.set_ylim((1 - moved, 1 + 0.02 * moved) if of == "sf" else (0, 1.02 * moved))
+        ax.yaxis.set_major_formatter(percent_tick)
+    elif usable.size and of == "hazard":
+        rate_axis(ax, np.clip(usable, np.median(usable) / _DEEPEST, None), unit)
+    elif usable.size:
+        time_axis(ax, unit, "linear", which="y", label=_CURVES[of])
+        ax.set_ylim(0, 1.05 * min(np.nanmax(high), 2 * usable.max()))
 
 
 def band(
@@ -82,16 +102,8 @@ def band(
         ax.fill_between(t, low, high, alpha=0.25, color=BLUE, lw=0, label=name, gid="band")
     )
     # Limits are wide where the data end, and would flatten the rest of the curve.
-    within = (t >= visits.times[0]) & (t <= fit.sample.longest) & np.isfinite(table["estimate"])
-    top = min(high[within].max(initial=0), 2 * table["estimate"][within].to_numpy().max(initial=0))
-    ax.set_ylim(0, 1.05 * top or 1.0)
-    if of == "hazard" and visits.unit:
-        ax.set_ylabel(f"hazard, per {visits.unit}")
-    elif of == "mean_residual":
-        time_axis(ax, visits.unit, "linear", which="y", label=_CURVES[of])
-    elif of != "hazard":
-        ax.set_ylim(0, 1.02 if of == "sf" else min(1.02, 1.05 * top or 1.0))
-        ax.yaxis.set_major_formatter(percent_tick)
+    within = (t >= visits.times[0]) & (t <= fit.sample.longest)
+    _vertical_axis(ax, of, visits.unit, table[within] if within.any() else table)
     legend(ax, entries, inside="best")
     return ax
 

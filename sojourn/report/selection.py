@@ -8,7 +8,7 @@ from matplotlib.ticker import NullLocator
 
 from sojourn.errors import InputError, one_of
 from sojourn.fitting import Fit
-from sojourn.fitting.candidates import Judge
+from sojourn.fitting.candidates import Scorer
 from sojourn.notes import counted
 from sojourn.report.style import BLUE, GREY, INK, PALE, canvas, legend, plain, remark, stroke
 from sojourn.report.time_axis import time_axis
@@ -27,8 +27,8 @@ def criteria(fit: Fit, *, criterion: str | None = None, ax: Axes | None = None) 
     """
     Visits.of(fit)
     name = one_of("criterion", criterion or fit.options.criterion or "bic", _NAMES)
-    judge = Judge(fit.sample, fit.options)
-    scored = [(c, judge.score(c, name)) for c in fit.tried]
+    scorer = Scorer(fit.sample, fit.options)
+    scored = [(c, scorer.score(c, name)) for c in fit.tried]
     scored = [(c, score) for c, score in scored if np.isfinite(score)]
     if not scored:
         raise InputError(f"no model of this fit has a finite {_NAMES[name]}; try criterion='ks'")

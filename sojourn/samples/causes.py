@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from sojourn.errors import InputError
-from sojourn.notes import Note, counted, listed
+from sojourn.notes import Note, counted, listed, option, warning
 from sojourn.samples.columns import amounts, check_order, checked_columns, one_column
 from sojourn.samples.sample import Sample
 
 # More labels than this are remarks or numbers of units, and no list of causes.
 _MOST_CAUSES = 12
+_NO_END = ("censored", "none", "running", "suspended", "suspension", "alive")
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +75,17 @@ def _names(cause: Any, size: int) -> np.ndarray:
     return np.array([*texts, ""])[codes]
 
 
+def _about_running(causes: list[str], missing: bool) -> list[Note]:
+    """Other packages mark a running visit by its cause alone, which here would count as an end."""
+    advice = f"mark the running ones with {option('censored')}"
+    if words := [name for name in causes if name.lower() in _NO_END]:
+        raise InputError(f"cause is {listed(words[:1])} in some rows, which is no cause; {advice}")
+    if not (missing or "0" in causes):
+        return []
+    text = f"Visits whose cause is {'missing' if missing else '0'} are taken to have ended"
+    return [warning("cause_or_running", f"{text}. If they had not, {advice}.")]
+
+
 def sample_of(
     times: Any, *, cause: Any = None, time_unit: str | None = None, **columns: Any
 ) -> Sample:
@@ -94,15 +106,16 @@ def sample_of(
             f"cause names {counted(len(causes), 'cause')} among the visits that ended; it must "
             f"name 1 to {_MOST_CAUSES}. Join the rare ones under one name"
         )
+    marked = limits["censored"] is not None or whole.running.any()
+    notes = [*whole.notes, *([] if marked else _about_running(causes, "" in names[counts > 0]))]
     parts = {
         name or None: Sample.gathered(start, end, since, counts * (names == name), whole.step)
         for name in [*causes, ""]
     }
-    # A label such as "none" or 0 on visits that are not marked censored would pass for a cause.
     ends = ", ".join(f"{listed([name])} {parts[name].size:g}" for name in causes)
     text = f"Ends by cause: {ends}"
     if unknown := parts[None].n_ended:
         text += f"; {unknown:g} with no cause recorded are shared among them"
     running = whole.size - whole.n_ended
     text += f". Still running: {running:g}." if running else ". No visit is marked as censored."
-    return CausedSample.dividing(replace(whole, notes=(*whole.notes, Note(text, "causes"))), parts)
+    return CausedSample.dividing(replace(whole, notes=(*notes, Note(text, "causes"))), parts)

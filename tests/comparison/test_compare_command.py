@@ -20,8 +20,10 @@ def folder(tmp_path, two_kinds, depot):
 
 
 def test_one_sample_lists_every_model(cli, folder):
-    run = cli("compare", folder / "=repairs.csv", "--components", "1-2")
-    rows = [line.split()[:2] for line in run.out.splitlines()[3:13]]
+    run = cli("compare", folder / "=repairs.csv", "--components", "1-2", "--details")
+    assert run.out.startswith("Best for =repairs.csv: lognormal, with 2 components.")
+    lines = run.out.partition("─\n")[2].splitlines()
+    rows = [line.split()[:2] for line in lines[:10]]
     assert rows[:2] == [["lognormal", "1"], ["lognormal*", "2"]]
     assert len({tuple(row) for row in rows}) == 10
     assert max(map(len, run.out.splitlines())) <= 80
@@ -32,6 +34,7 @@ def test_a_folder_of_both_kinds_with_its_files(cli, folder, tmp_path, depot):
     run = cli("compare", folder, *options, "--out", tmp_path / "out")
     observed = depot["duration"][::2].sum() / depot["duration"].sum()
     assert f"implies for depot.csv (observed {observed:.2%})" in run.out
+    assert run.out.startswith("Best across the data sets: ") and "BIC" not in run.out
     assert "mean rank" in run.out
     table = pd.read_csv(tmp_path / "out" / "comparison.csv")
     assert table["dataset"].value_counts().to_dict() == {"depot.csv": 20, "'=repairs.csv": 10}
@@ -47,6 +50,18 @@ def test_json_is_one_strict_object(cli, folder, two_kinds):
     assert found["families"] == [
         {"method": "em", "family": "exponential", "wins": 1, "mean_rank": 1}
     ]
+
+
+def test_a_model_is_entered_beside_the_plain_law(cli, data, outside):
+    options = ["--family", "weibull", "--components", "1-2", "--resolution", 0, "--cv", 0]
+    path, entry = data / "lifetimes/aarset.csv", outside["competing_weibull_aarset"]
+    found = json.loads(cli("compare", path, "--competing", "--also-plain", *options, "--json").out)
+    logliks = {(row["family"], row["components"]): row["loglik"] for row in found["rows"]}
+    assert list(logliks) == [("weibull", 1), ("weibull", 2), ("weibull + competing", 2)]
+    assert logliks["weibull", 1] == pytest.approx(entry["loglik_one_weibull"])
+    assert logliks["weibull + competing", 2] == pytest.approx(entry["loglik"])
+    assert found["families"][0]["family"] == "weibull + competing"
+    assert "goes with --cure" in cli("compare", path, "--also-plain").err
 
 
 def test_a_bad_file_among_several_is_named(cli, folder):

@@ -1,147 +1,148 @@
 """`sojourn fit`: fit a file of durations."""
 
-import dataclasses
 import math
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sojourn.cli.fit_options import FitOptions, fits
+from sojourn.cli.arguments import check_folder
+from sojourn.cli.fit_options import FitOptions, fits_lifetimes
 from sojourn.cli.log_options import Files, Reader, reads_durations
-from sojourn.cli.output import JsonFlag, print_json, print_notes, print_table, progress_bar, say
-from sojourn.units import readable
+from sojourn.cli.option_groups import flag
+from sojourn.cli.output import (
+    DetailsFlag,
+    JsonFlag,
+    paragraph,
+    print_json,
+    print_parts,
+    print_warnings,
+    progress_bar,
+    say,
+)
+from sojourn.errors import InputError, one_of
+from sojourn.units import length_in
 
 if TYPE_CHECKING:
-    import pandas as pd
+    from sojourn.cli.fit_output import Answers
 
-    from sojourn.fitting import Fit
-
-
-def _cell(value: float, form: str = ".4g") -> str:
-    return "" if math.isnan(value) else format(value, form)
+_QUESTIONS, _TESTS, _OUTPUT = "Questions about the law", "Tests", "Output"
 
 
-def _print_law(fit: "Fit") -> None:
-    unit, law = fit.options.time_unit, fit.law
-    title, figures = fit.headline()
-    say(title, bold=True)
-    say(figures + "\n")
-    print_table(
-        ["component", "family", "parameters", "share", "typical", "mean"],
-        (
-            [
-                str(k + 1),
-                component.family,
-                ", ".join(f"{name} {value:.5g}" for name, value in component.params.items()),
-                f"{law.shares[k]:.1%}",
-                readable(part.median(), unit),
-                readable(part.mean(), unit),
-            ]
-            for k, (component, part) in enumerate(zip(law.components, law.parts, strict=True))
-        ),
-        left=3,
-    )
-
-
-def _print_candidates(table: "pd.DataFrame", unit: str | None) -> None:
-    forms = {"loglik": ".2f", "aic": ".1f", "bic": ".1f", "ks": ".3f", "sse": ".4g"}
-    forms = {name: form for name, form in forms.items() if name in table}
-    rows = table.to_dict("records")
-    say("\nCandidates (* chosen)", bold=True)
-    print_table(
-        ["family", "components", *(n if n == "loglik" else n.upper() for n in forms), "mean"],
-        (
-            [
-                row["family"]
-                + " + point" * (0 < row["points"] < row["components"])
-                + " *" * row["chosen"],
-                str(row["components"]),
-                *(_cell(row[name], form) for name, form in forms.items()),
-                readable(row["mean"], unit),
-            ]
-            for row in rows
-            if row["law"]
-        ),
-    )
-    for status, alike in table[table["status"] != "ok"].groupby("status", sort=False):
-        sizes = alike.groupby("family", sort=False)["components"]
-        say("; ".join(f"{name} {', '.join(map(str, ks))}" for name, ks in sizes) + f": {status}")
-
-
-def _print_intervals(table: "pd.DataFrame") -> None:
-    say("\nEstimates with 95% intervals", bold=True)
-    print_table(
-        ["quantity", "estimate", "std error", "low", "high"],
-        ([name, *map(_cell, row)] for name, *row in table.drop(columns="note").itertuples()),
-    )
-    for note, alike in table[table["note"] != ""].groupby("note"):
-        say(f"{'All' if len(alike) == len(table) else ', '.join(alike.index)}: {note}.")
-
-
-def _print_tests(tests: dict[str, Any]) -> None:
-    if gof := tests.get("gof"):
-        say(f"\nGoodness of fit ({gof.n_boot} refits; a small p-value rejects the law)", bold=True)
-        say(f"Kolmogorov-Smirnov {gof.ks:.4f}, p = {gof.ks_pvalue:.3f}")
-        say(f"Anderson-Darling {gof.ad:.4f}, p = {gof.ad_pvalue:.3f}")
-        say(f"Cramér-von Mises {gof.cvm:.4f}, p = {gof.cvm_pvalue:.3f}")
-    if test := tests.get("component_test"):
-        verdict = (
-            "the extra one is real" if test.pvalue <= 0.05 else "no evidence for the extra one"
+def _ages(text: str, name: str, unit: str | None) -> list[float]:
+    """Times such as 100,250; with units too, if the file's own is known."""
+    if unit:
+        return [length_in(piece, unit, name) for piece in text.split(",")]
+    try:
+        ages = [float(piece) for piece in text.split(",")]
+    except ValueError:
+        ages = [math.nan]
+    if not all(0 <= age < math.inf for age in ages):
+        raise InputError(
+            f"{name} takes ages such as 100,250, not {text!r}; ages with units need --time-unit"
         )
-        say(f"\n{test.components} against {test.components + 1} components", bold=True)
-        say(f"Likelihood ratio {test.statistic:.2f}, p = {test.pvalue:.3f}: {verdict}.")
+    return ages
 
 
-def _as_json(fit: "Fit", intervals: "pd.DataFrame", tests: dict[str, Any]) -> dict[str, Any]:
-    figures = ("label", "loglik", "aic", "bic", "ks", "converged", "observed_mean", "notes")
-    return (
-        {"visits": fit.sample.size, "time_unit": fit.options.time_unit}
-        | {"law": fit.law.to_dict(), "mean": fit.law.mean(), "resolution": fit.sample.step}
-        | {name: getattr(fit, name) for name in figures}
-        | {"intervals": intervals.reset_index().to_dict("records")}
-        | {"candidates": fit.candidates.drop(columns="law").to_dict("records")}
-        | {name: dataclasses.asdict(test) for name, test in tests.items()}
-    )
+def _curves(
+    band: str | None, of: str | None, mean_residual: str | None, unit: str | None
+) -> dict[str, list[float]]:
+    """The ages at which each curve is wanted."""
+    if of and band is None:
+        raise InputError("--of chooses the curves of --band; give that too, as in --band 100,250")
+    curves = {}
+    if band is not None:
+        names = (name.strip() for name in (of or "sf").split(","))
+        allowed = ("sf", "cdf", "hazard")
+        curves = {one_of("--of", name, allowed): _ages(band, "--band", unit) for name in names}
+    if mean_residual is not None:
+        curves["mean_residual"] = _ages(mean_residual, "--mean-residual", unit)
+    return curves
 
 
-@fits
+def _write_plots(answers: "Answers", folder: Path) -> dict[str, Path]:
+    from sojourn.report import plots
+    from sojourn.report.saving import save_plot
+
+    fit = answers.fit
+    drawings = {"density": partial(plots.density, fit)}
+    for of in dict.fromkeys(["sf", *answers.bands]):
+        if of != "mean_residual" or math.isfinite(fit.law.mean()):
+            drawings[of] = partial(plots.band, fit, of, answers.level)
+    if fit.options.competing:
+        drawings["incidence"] = partial(plots.incidence, fit)
+    if answers.replacement:
+        drawings["replacement"] = partial(plots.replacement, answers.replacement)
+    return {name: save_plot(draw, folder / f"{name}.png") for name, draw in drawings.items()}
+
+
+@fits_lifetimes
 @reads_durations
 def command(
     files: Files,
     reader: Reader,
     fitting: FitOptions,
-    gof: Annotated[bool, typer.Option("--gof", help="Test the fit by bootstrap.")] = False,
-    test_components: Annotated[
-        int | None, typer.Option(metavar="K", help="Test K components against K + 1 by bootstrap.")
+    band: Annotated[
+        str | None, flag("AGES", "Give a curve with its limits at the ages A,B,...", _QUESTIONS)
     ] = None,
-    n_boot: Annotated[int, typer.Option(metavar="N", help="Refits in a bootstrap.")] = 199,
-    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Seed of the bootstraps.")] = 0,
+    of: Annotated[
+        str | None, flag("CURVES", "For --band: sf (default), cdf, hazard, or A,B.", _QUESTIONS)
+    ] = None,
+    mean_residual: Annotated[
+        str | None, flag("AGES", "Give the mean remaining life at these ages.", _QUESTIONS)
+    ] = None,
+    planned: Annotated[
+        float | None,
+        flag("COST", "Of a planned replacement: find the best age for one.", _QUESTIONS),
+    ] = None,
+    failure: Annotated[
+        float | None, flag("COST", "Of a replacement after a failure.", _QUESTIONS)
+    ] = None,
+    level: Annotated[float, flag("SHARE", "Of every interval.", _QUESTIONS)] = 0.95,
+    gof: Annotated[
+        bool, typer.Option("--gof", help="Test the fit by bootstrap.", rich_help_panel=_TESTS)
+    ] = False,
+    test_components: Annotated[
+        int | None, flag("K", "Test K components against K + 1 by bootstrap.", _TESTS)
+    ] = None,
+    n_boot: Annotated[int, flag("N", "Refits in a bootstrap.", _TESTS)] = 199,
+    seed: Annotated[int, flag("N", "Seed of the bootstraps.", _TESTS, min=0)] = 0,
+    out: Annotated[Path | None, flag("DIR", "Write the plots here.", _OUTPUT)] = None,
+    details: DetailsFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Fit mixtures to a file of durations and choose among them."""
+    """Fit laws to a file of durations, choose among them, and answer questions about the law."""
+    from sojourn.cli import fit_output
     from sojourn.fitting import fit
+    from sojourn.laws import replacement_age
 
-    data = reader.durations(files)
-    steps = 2 + gof + (test_components is not None)
-    tests: dict[str, Any] = {}
+    if (planned is None) != (failure is None):
+        raise InputError("the best age for replacement needs both costs, --planned and --failure")
+    check_folder(out)
+    data = reader.durations(files, quiet=True)
+    curves = _curves(band, of, mean_residual, data.time_unit)
+    steps, draws = 2 + gof + (test_components is not None), dict[str, Any](n_boot=n_boot, rng=seed)
     with progress_bar("Fitting") as progress:
-        columns = {name: getattr(data, name) for name in ("censored", "upper", "entry", "weights")}
-        result = fit(data.times, **columns, **fitting, time_unit=data.time_unit)
+        names = ("censored", "upper", "entry", "weights", "cause", "time_unit")
+        result = fit(data.times, **{name: getattr(data, name) for name in names}, **fitting)
         progress(1, steps)
-        intervals = result.intervals(n_boot=n_boot, rng=seed)
+        answers = fit_output.Answers(result, level, result.intervals(level, **draws))
+        answers.bands = {of: result.band(ages, of, level, **draws) for of, ages in curves.items()}
+        if planned is not None and failure is not None:
+            answers.replacement = replacement_age(result, planned=planned, failure=failure)
         progress(2, steps)
         if gof:
-            tests["gof"] = result.gof(n_boot=n_boot, rng=seed)
+            answers.gof = result.gof(**draws)
             progress(3, steps)
         if test_components is not None:
-            tests["component_test"] = result.component_test(
-                components=test_components, n_boot=n_boot, rng=seed
-            )
+            answers.component_test = result.component_test(components=test_components, **draws)
+    written = {} if out is None else _write_plots(answers, out)
     if as_json:
-        print_json(_as_json(result, intervals, tests))
+        print_json(fit_output.as_object(answers) | ({"files": written} if written else {}))
     else:
-        _print_law(result)
-        _print_intervals(intervals)
-        _print_candidates(result.candidates, data.time_unit)
-        _print_tests(tests)
-    print_notes(result.notes)
+        paragraph(result.headline()[0], bold=True)
+        print_parts(fit_output.parts(answers, details=details))
+        if written:
+            say(f"\nThe plots are in {out}: {', '.join(path.name for path in written.values())}")
+    print_warnings([*data.notes, *result.notes], details=details or as_json)

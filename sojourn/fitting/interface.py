@@ -45,10 +45,16 @@ def fit(
     entry: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     cause: ArrayLike | None = None,
+    covariates: Any = None,
+    on: str | Iterable[str] | None = None,
+    cluster: ArrayLike | None = None,
+    outcome: ArrayLike | None = None,
     rng: Any = None,
     **options: Unpack[FitKeywords],
-) -> Fit:
+) -> Any:
     """Fit mixtures to a sample of durations and choose among them.
+
+    The result is a `Fit`, or with `covariates` a `Regression`.
 
     Parameters
     ----------
@@ -66,6 +72,18 @@ def fit(
     cause
         The name of what ended each visit, where that was recorded. The causes then compete, with
         a law for each. It is ignored on censored rows, and may be missing on others.
+    covariates
+        A table with a row for each time: numbers, and names or categories, whose first level is
+        the reference. Rows with a missing value are left out, with a warning.
+    on
+        Where covariates act: "scale" (the default) stretches all components by one factor,
+        "scales" each by its own, and "weights" shifts their shares. A list combines two.
+    cluster
+        With covariates, the unit of each visit. Standard errors then allow for any dependence
+        within a unit.
+    outcome
+        With covariates, the component that each visit is known to come from, such as its next
+        state; missing where it is not known.
     **options
     rng
         Accepted so that one seed can be passed everywhere. The search draws no random numbers.
@@ -82,6 +100,14 @@ def fit(
     chosen = Options.of(**given)
     columns = {"censored": censored, "upper": upper, "entry": entry, "weights": weights}
     sample = checked_sample(times, chosen, cause=cause, resolution=resolution, **columns)
+    others = {"on": on, "cluster": cluster, "outcome": outcome}
+    if covariates is not None:
+        from sojourn.fitting.regression.interface import fit_regression
+
+        columns |= {"cause": cause, "covariates": covariates}
+        return fit_regression(times, sample, chosen, **columns, **others)
+    if needless := [name for name, value in others.items() if value is not None]:
+        raise InputError(f"{needless[0]}= has no meaning without covariates=")
     (result,) = fit_samples([sample], chosen)
     if isinstance(result, InputError):
         raise result

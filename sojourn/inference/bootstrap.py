@@ -17,7 +17,7 @@ from sojourn.laws.log_time import uncut
 from sojourn.samples.empirical import Empirical
 from sojourn.samples.sample import Sample
 
-_STATISTICS = ("ks", "ad", "cvm")
+STATISTICS = ("ks", "ad", "cvm")
 # Visits simulated at a time, which bounds the memory.
 _BATCH = 1_000_000
 
@@ -66,6 +66,16 @@ class GoodnessOfFit:
     n_boot: int
     n_failed: int
 
+    @classmethod
+    def of(
+        cls, statistic: str, observed: Array, distances: list[Array], n_boot: int
+    ) -> "GoodnessOfFit":
+        """From the three distances of the sample, and of each replicate that could be refitted."""
+        asked, used = STATISTICS.index(statistic), len(distances)
+        pvalues = _pvalue(np.reshape(distances, (-1, 3)), observed)
+        figures = np.array([observed[asked], pvalues[asked], *observed, *pvalues]).tolist()
+        return cls(*figures, n_boot=used, n_failed=n_boot - used)  # type: ignore[misc]
+
 
 def _distances(sample: Sample, law: Mixture) -> Array:
     return Empirical.of(sample.ordinary).distances(uncut(law), sample.ordinary.size)
@@ -80,7 +90,7 @@ def goodness_of_fit(
     sample: Sample, law: Mixture, options: Options, statistic: str, n_boot: int, rng: Seed
 ) -> GoodnessOfFit:
     """Visits whose start was not seen take part in every refit, but not in the distances."""
-    asked = _STATISTICS.index(one_of("statistic", statistic, _STATISTICS))
+    one_of("statistic", statistic, STATISTICS)
     _check_ends(sample)
     observed = _distances(sample, law)
     options = options if options.axis_unit is None else replace(options, cutoff=np.inf)
@@ -90,9 +100,7 @@ def goodness_of_fit(
         for replicate, again in zip(samples, refit_law(samples, law, options), strict=True)
         if again and replicate.ordinary.n_ended
     ]
-    pvalues = _pvalue(np.reshape(distances, (-1, 3)), observed)
-    figures = np.array([observed[asked], pvalues[asked], *observed, *pvalues]).tolist()
-    return GoodnessOfFit(*figures, n_boot=len(distances), n_failed=n_boot - len(distances))  # type: ignore[misc]
+    return GoodnessOfFit.of(statistic, observed, distances, n_boot)
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from sojourn.optimize.table import Rows, Table
 from sojourn.samples.columns import Mask
 from sojourn.samples.sample import Sample
 
-_STEP = 1e-4
+STEP = 1e-4
 # A direction with under this share of the greatest information has none but rounding error.
 _FLAT = 1e-8
 
@@ -76,10 +76,10 @@ class Delta:
         strengths, axes = np.linalg.eigh(np.nan_to_num(information[np.ix_(free, free)]))
         if not strengths[0] > _FLAT * strengths[-1]:
             return "the likelihood is flat in some direction, so the data do not fix the parameters"
-        steps = _STEP * np.eye(free.size)[free]
+        steps = STEP * np.eye(free.size)[free]
         return cls([(moved(step), moved(-step)) for step in steps], axes / np.sqrt(strengths))
 
     def errors(self, values: Callable[[Mixture], Array]) -> Array:
         """The standard error of each of the values that a function takes from a law."""
-        slopes = np.array([values(up) - values(down) for up, down in self.neighbours]) / (2 * _STEP)
+        slopes = np.array([values(up) - values(down) for up, down in self.neighbours]) / (2 * STEP)
         return np.sqrt(((self.root.T @ slopes) ** 2).sum(axis=0))

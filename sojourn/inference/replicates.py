@@ -13,7 +13,7 @@ from sojourn.samples.sample import Sample
 from sojourn.samples.step import rounded_like
 
 
-def _censoring_times(times: Array, running: Mask, draws: int, rng: np.random.Generator) -> Array:
+def censoring_times(times: Array, running: Mask, draws: int, rng: np.random.Generator) -> Array:
     """When each visit would have been cut: as seen if it was, or else later than its own end.
 
     The unseen times come from the Kaplan-Meier estimate of the censoring, which is the conditional
@@ -26,7 +26,7 @@ def _censoring_times(times: Array, running: Mask, draws: int, rng: np.random.Gen
     return np.where(running, times, np.append(times, np.inf)[later])
 
 
-def _inspected(sample: Sample, drawn: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+def inspected(sample: Sample, drawn: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     """The times and upper ends that the real visit nearest to each draw would have recorded.
 
     Intervals that never overlap are one schedule of inspections, and are kept. Otherwise
@@ -101,11 +101,11 @@ def _recorded(
         order = times.argsort()
         times, running, entry = times[order], running[order], entry[order]
     drawn = draw(entry)
-    cut = _censoring_times(times, running, len(drawn), rng)
+    cut = censoring_times(times, running, len(drawn), rng)
     # A visit that never ends is watched as long as any was.
     endless = drawn == np.inf
     cut = np.where(endless, np.minimum(cut, sample.longest), cut)
-    start, end = _inspected(sample, np.where(endless, sample.longest, drawn), rng)
+    start, end = inspected(sample, np.where(endless, sample.longest, drawn), rng)
     outlasts = drawn > cut
     if step:
         cut = np.rint(cut / step) * step

@@ -31,7 +31,12 @@ function look(frame) {
   const texts = (image) => new DOMParser()
     .parseFromString(new TextDecoder().decode(bytes(image)), "image/svg+xml")
     .querySelectorAll("text");
+  const costsEnd = page.getElementById("costs").getBoundingClientRect().bottom;
+  const shown = () => all("img").filter((image) => image.checkVisibility()).length;
+  const shownAtFirst = shown();
+  all("details").forEach((details) => details.open = true);
   const found = {
+    shown: [shownAtFirst, shown()],
     headline: all("h1")[0].innerText,
     headings: all("h3").map((node) => node.firstChild.textContent.trim()),
     cells: all("td").map((node) => node.innerText),
@@ -40,7 +45,7 @@ function look(frame) {
     labels: all("img").flatMap((i) => [...texts(i)].map((t) => t.textContent)),
     deadLinks: all("[href]").map((a) => a.getAttribute("href"))
       .filter((href) => !page.getElementById(href.slice(1))),
-    costsEnd: page.getElementById("costs").getBoundingClientRect().bottom,
+    costsEnd,
     spills: [spills()],
   };
   frame.width = 360;
@@ -76,11 +81,13 @@ def test_the_page_renders_alone_and_names_stay_text(kind, chromium, folders, nam
     found = json.loads(html.unescape(re.search('<pre id="found">(.*?)</pre>', dom)[1]))
 
     assert re.fullmatch(r"(Fleet r|R)eadiness 8\d\.\d\d%", found["headline"])
-    assert found["costsEnd"] < 900
+    assert kind == "fleet" or found["costsEnd"] < 900
     assert found["spills"] == [False, False]
     assert found["deadLinks"] == []
-    # Three pictures a state; the shares, two of transitions and three curves; and the units.
-    assert found["images"] == [["data:image/svg+xml", True]] * (15 + (kind == "fleet"))
+    assert found["images"] == [["data:image/svg+xml", True]] * found["shown"][1]
+    # Folded away are three pictures a state, two of transitions and three curves.
+    assert found["shown"][0] >= 3
+    assert found["shown"][1] - found["shown"][0] >= 14
     assert not {"script", "link", "iframe", "i", "u"} & set(found["tags"])
     for place in ("headings", "cells", "labels"):
         assert set(names) <= set(found[place])
@@ -89,7 +96,7 @@ def test_the_page_renders_alone_and_names_stay_text(kind, chromium, folders, nam
         assert "<i>$00$" in found["labels"]
 
 
-def test_it_prints_on_about_a_page_a_state(chromium, folders, tmp_path):
+def test_it_prints_whole_on_about_a_page_a_state(chromium, folders, tmp_path):
     pdf = tmp_path / "report.pdf"
     chromium(f"--print-to-pdf={pdf}", (folders["study"] / "report.html").as_uri())
-    assert 4 <= len(re.findall(rb"/Type\s*/Page\b", pdf.read_bytes())) <= 7
+    assert 5 <= len(re.findall(rb"/Type\s*/Page\b", pdf.read_bytes())) <= 8

@@ -1,6 +1,7 @@
 """The files of a report, and reports of logs that lack something."""
 
 import html
+import os
 import re
 import subprocess
 import sys
@@ -55,14 +56,16 @@ def test_the_page_opens_with_the_answer(folders, awkward, names):
     observed = visits["duration"][visits["state"] == names[0]].sum() / visits["duration"].sum()
     low, high = awkward.readiness_interval(0.95)
     opening = [
-        f"Readiness {awkward.readiness:.2%} 95% interval {low:.2%} to {high:.2%}.",
-        f"Observed in the log: {observed:.2%}",
-        "Where the time goes",
-        "What costs most",
-        f"if removed {names[2]} 1 ",
-        "Warnings",
+        f"Readiness {awkward.readiness:.2%} 95% interval {low:.2%} to {high:.2%}",
+        f"(observed {observed:.2%})",
+        "MTBF",
+        "Details Where the time goes",
+        f"readiness without {names[2]} 120 ",
+        "trend",
+        "Timeline A row is a unit",
+        "The states and their laws",
         awkward.markov.verdict,
-        "The states",
+        "How the log was read",
     ]
     places = [text.index(part) for part in opening]
     assert places == sorted(places)
@@ -82,7 +85,7 @@ def test_a_log_with_no_long_run(tmp_path):
         {"unit": list("AABB"), "state": ["new", "old"] * 2, "duration": [1, 2, 3, 4]}
     )
     text = words(sojourn.analyze(frame, ready="new").report(tmp_path / "r.html"))
-    assert "Observed in the log: 40.00%" in text
+    assert "Readiness 40.00%" in text
     assert "There are no curves in time: no state was ever returned to" in text
 
 
@@ -109,6 +112,26 @@ def test_the_log_is_never_written_over(tmp_path, fleet):
         with pytest.raises(sojourn.InputError, match=cause):
             call()
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [before]
+
+
+def test_a_warning_from_reading_the_log_stands_among_the_warnings(tmp_path):
+    rows = pd.DataFrame({"unit": "A", "time": [80, 90, 190, 195], "state": ["down", "up"] * 2})
+    study = sojourn.analyze(sojourn.read_log(rows, since=0), ready="up", **QUICK)
+    page = study.report(tmp_path / "r.html").read_text()
+    (note,) = [note for note in study.log.notes if note.level == "warning"]
+    assert note in html.unescape(re.search('id="warnings".*?</section>', page, re.S)[0])
+
+
+def test_a_full_disk_leaves_the_old_report(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    path = tmp_path / "r.html"
+    path.write_text("old")
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(OSError, match=r"No space.*r\.html"):
+        sojourn.analyze(cycle(["up"], [9], 2), **QUICK).report(path)
+    assert (path.read_text(), os.listdir(tmp_path)) == ("old", ["r.html"])
 
 
 def test_a_report_neither_uses_nor_changes_matplotlibs_state(folders, tmp_path):

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from sojourn.comparison.compare import compare_families
     from sojourn.fitting import Fit, fit, fit_many, kde
     from sojourn.fitting.estimator import MixtureEstimator
+    from sojourn.fitting.hidden import HiddenFit, fit_hidden
     from sojourn.fitting.regression.result import Regression
     from sojourn.fleet import Fleet, fit_fleet
     from sojourn.forecast import Backtest, Forecast, backtest, forecast
@@ -31,6 +32,7 @@ __all__ = [
     "Fit",
     "Fleet",
     "Forecast",
+    "HiddenFit",
     "InputError",
     "Log",
     "LogTimeMixture",
@@ -45,6 +47,7 @@ __all__ = [
     "examples",
     "fit",
     "fit_fleet",
+    "fit_hidden",
     "fit_many",
     "forecast",
     "kde",
@@ -60,6 +63,7 @@ __all__ = [
 _NAMES = {
     "laws": ("Family", "LogTimeMixture", "Mixture", "law", "register_family", "replacement_age"),
     "fitting": ("Fit", "fit", "fit_many", "kde"),
+    "fitting.hidden": ("HiddenFit", "fit_hidden"),
     "fitting.estimator": ("MixtureEstimator",),
     "fitting.regression.result": ("Regression",),
     "logs": ("Log", "read_log"),

@@ -102,6 +102,7 @@ def as_object(results: Results) -> dict[str, Any]:
         "components": records(results.components),
         "markov": study.markov.to_dict(),
         "dependence": records(results.dependence),
+        "conditions": study.conditions.as_object() if study.conditions else None,
         "exponential": records(results.exponential),
         "explanations": records(results.explanations),
         **(_causes(results.outline) if study.ready else {}),

@@ -2,6 +2,7 @@
 
 from sojourn.report.causes import by_period, downtime, longest_stops, trend
 from sojourn.report.comparison import comparison
+from sojourn.report.conditions import conditions, decoded
 from sojourn.report.densities import density, families
 from sojourn.report.diagnostics import hazard, qq, survival, weibull
 from sojourn.report.effects import effects
@@ -21,8 +22,10 @@ __all__ = [
     "by_period",
     "calibration",
     "comparison",
+    "conditions",
     "coverage",
     "criteria",
+    "decoded",
     "density",
     "downtime",
     "effects",

@@ -175,6 +175,9 @@ class StudyPage:
             measure = "mtbf" if failure_times_only(study.log) else "readiness"
             wanted = {"period": self.period, "of": measure}
             return [picture(plots.by_period, study, caption, (PAGE, 2.3), **wanted)]
+        if topic == "conditions" and len(study.conditions or ()) > 1:
+            caption = "The unit whose condition changed most."
+            return [picture(plots.conditions, study, caption, (PAGE, 2.3))]
         if topic == "time" and len(self.summary) > 2:
             caption = "Bars are the model's long-run shares; ticks are the shares in the log."
             return [picture(plots.shares, study, caption, (PAGE, 0.7 + 0.2 * len(self.summary)))]

@@ -13,6 +13,7 @@ from sojourn.fitting import Fit, Options, Sample, fit_destinations, fit_samples
 from sojourn.keywords import NOT_FOR_STATES, takes_fit_options
 from sojourn.logs import Log, read_log
 from sojourn.notes import Note, counted, listed, quoted
+from sojourn.study.conditions.fitter import checked_sizes, with_conditions
 from sojourn.study.findings import findings
 from sojourn.study.lifetimes import Lifetimes
 from sojourn.study.means import RecordMean, keep_the_joint_mean, keep_the_mean, record_means
@@ -111,6 +112,7 @@ def analyze(
     *,
     ready: Any = None,
     by: str = "state",
+    conditions: Any = None,
     n_jobs: int | None = None,
     progress: Progress | None = None,
     resolution: float | str = "auto",
@@ -127,6 +129,9 @@ def analyze(
         The state, or the states, in which a unit is ready. Without it there is no readiness.
     by
         "state" for one law a state, or "transition" for one for each state and next state.
+    conditions
+        Also look for hidden conditions that last from visit to visit: "auto" or their number.
+        They are in `Study.conditions`.
     n_jobs
         How many states are fitted at once, as in joblib; `joblib.parallel_config` applies.
     progress
@@ -149,8 +154,10 @@ def analyze(
     if not ready and failure_times_only(log):
         ready = log.visits["state"][log.visits["duration"] > 0].unique().tolist()
     Sample.of([1.0], resolution=resolution)  # Refuses a bad resolution before any work starts.
+    sizes = checked_sizes(conditions, chosen, by)
 
-    return study_of(log, ready, chosen, resolution, by, n_jobs, progress)
+    study = study_of(log, ready, chosen, resolution, by, n_jobs, progress)
+    return with_conditions(study, sizes) if sizes else study
 
 
 def study_of(

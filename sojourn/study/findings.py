@@ -210,7 +210,7 @@ def dependence_verdict(table: pd.DataFrame) -> str:
     return (
         f"Successive sojourns are dependent, most clearly {pair} (rank correlation "
         f"{top['correlation']:.2f}, {p_text(top['corrected_pvalue'])}). Long-run readiness stays "
-        "valid; forecasts ignore what a unit's recent visits say."
+        f"valid; {option('conditions', 'auto')} looks for spells that explain it."
     )
 
 

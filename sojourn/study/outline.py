@@ -53,6 +53,8 @@ class Outline:
     def topics(self) -> list[Topic]:
         """Those that the study has something to say on."""
         found = {"time": self._time(), "costs": self._costs(), "change": self._change()}
+        if hidden := self.study.conditions:
+            found["conditions"] = hidden.parts(details=self.details)
         return [Topic(name, parts) for name, parts in found.items() if parts]
 
     def _length(self, time: float) -> str:

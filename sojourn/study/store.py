@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from sojourn.errors import InputError
 from sojourn.files import replacing
 from sojourn.fitting import Fit
 from sojourn.logs import Log, Note
+from sojourn.study.conditions import Conditions
 from sojourn.study.frames import as_json, decoded, encoded, frame_from_list, frame_to_list
 from sojourn.study.migration import from_version_1
 from sojourn.study.study import Study
@@ -32,6 +34,8 @@ def _digest(study: Study) -> str:
         arrays += [fit.sample.times, fit.sample.counts]
     for array in arrays:
         digest.update(np.asarray(array, dtype="<f8").tobytes())
+    if study.conditions:
+        digest.update(json.dumps(study.conditions.to_dict()).encode())
     return digest.hexdigest()
 
 
@@ -52,6 +56,7 @@ def _stored(study: Study) -> dict[str, Any]:
         "notes": [note.to_dict() for note in study.notes],
         "probabilities": study.probabilities.to_numpy(),
         "fits": fits,
+        "conditions": study.conditions.to_dict() if study.conditions else None,
         "log": {
             "time_unit": log.time_unit,
             "layout": dict(log.layout),
@@ -100,6 +105,8 @@ def _study(stored: dict[str, Any]) -> Study:
     if not {*log.states, *(entry["state"] for entry in stored["fits"])} <= set(states):
         raise ValueError("its visits or fits name a state that it does not list")
     study = Study(log, stored["ready"], _fits(stored["fits"]), probabilities, stored["notes"])
+    if hidden := stored.get("conditions"):
+        study = replace(study, conditions=Conditions.from_dict(hidden, log, study.ready))
     if stored["version"] == 1:
         return from_version_1(study)
     if _digest(study) != stored["digest"]:

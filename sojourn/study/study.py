@@ -32,6 +32,7 @@ from sojourn.study.whatif import Levers, narrowed_share
 
 if TYPE_CHECKING:
     from sojourn.fitting import Fit
+    from sojourn.study.conditions import Conditions
 
 
 def known_states(given: Any, states: Sequence[str], place: str) -> list[str]:
@@ -65,6 +66,8 @@ class Study:
         The estimated transition probabilities, from × to; zeros for a state never left.
     notes
         The warnings that matter. Those about reading the file are in `log.notes`.
+    conditions
+        The hidden `Conditions`, if `analyze` was asked for them.
     """
 
     log: Log
@@ -72,6 +75,7 @@ class Study:
     fits: Mapping[Any, "Fit"]
     probabilities: pd.DataFrame
     notes: Sequence[Note] = ()
+    conditions: "Conditions | None" = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "ready", known_states(self.ready, self.states, "ready"))

@@ -43,6 +43,14 @@ def command(
             rich_help_panel=_MODEL,
         ),
     ] = "state",
+    conditions: Annotated[
+        str | None,
+        typer.Option(
+            metavar="N",
+            help="Look for hidden conditions that last from visit to visit: auto, or how many.",
+            rich_help_panel=_MODEL,
+        ),
+    ] = None,
     jobs: Annotated[
         int,
         typer.Option(
@@ -105,7 +113,15 @@ def command(
     check_folder(out)
     log, names = reader.log_and_ready(files, ready)
     with progress_bar("Fitting the states") as progress:
-        study = analyze(log, ready=names, by=by, n_jobs=jobs, progress=progress, **fitting)
+        study = analyze(
+            log,
+            ready=names,
+            by=by,
+            conditions=conditions,
+            n_jobs=jobs,
+            progress=progress,
+            **fitting,
+        )
     with progress_bar("Checking the model"):
         outline = Outline(study, details, cause or None, period)
         results = Results.of(outline, gof=gof, explain=explain)

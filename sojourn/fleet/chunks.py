@@ -2,10 +2,10 @@
 
 import math
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from smp.chain import stationary_distribution
 from sojourn.errors import InputError
@@ -13,6 +13,7 @@ from sojourn.fitting import fit_samples
 from sojourn.fleet.histories import History
 from sojourn.fleet.longrun import LongRun
 from sojourn.fleet.means import Exposure, weakened
+from sojourn.fleet.priors import Posterior
 from sojourn.fleet.records import Record, UnitLaw, study_of
 from sojourn.fleet.reference import Reference, sample_of
 from sojourn.fleet.settings import Settings
@@ -48,44 +49,47 @@ class _Estimate:
     weights: Array
     kept: float
     exposures: dict[str, Exposure]
+    #: How far each of its transition rows may stray from the fleet's.
+    moves: list[Posterior]
 
 
-def _rows(counts: Array, reference: Reference, shrink: bool) -> Array:
+def _rows(counts: Array, moves: list[Posterior], reference: Reference, shrink: bool) -> Array:
     """(n_ij + κ p_ij) / (n_i + κ). With no shrinking, a state never left has the fleet's row."""
-    rows = counts.copy()
-    for row, part in zip(rows, reference.parts.values(), strict=True):
-        row += part.moves.row * (part.moves.belief(row).strength if shrink else not row.any())
+    strengths = np.array([own.strength for own in moves]) if shrink else ~counts.any(axis=1)
+    rows = counts + strengths[:, None] * reference.rows
     return rows / np.maximum(rows.sum(axis=1, keepdims=True), 1e-300)
 
 
-def _exposure(units: list[History], state: str) -> Exposure:
+def _visits_to(state: str, units: list[History]) -> tuple[Lifetimes, np.ndarray, int]:
+    """The units' visits, the place of the unit that made each, and the number of units."""
     each = [unit.lives[state] for unit in units]
     lives = Lifetimes(*map(np.concatenate, zip(*each, strict=True)))
-    owners = np.repeat(np.arange(len(units)), [len(own.times) for own in each])
-    unseen = np.array([unit.before == state for unit in units])
-    return Exposure.of(lives, owners, len(units)).with_unseen(unseen)
+    return lives, np.repeat(np.arange(len(units)), [len(own.times) for own in each]), len(units)
 
 
 def _estimates(units: list[History], reference: Reference, settings: Settings) -> list[_Estimate]:
     """In a state where a unit spent no time and which it never left, its mean is the fleet's."""
-    states, exposures = pd.Index(reference.states), {}
-    up = states.isin(settings.ready)
+    states, counts = reference.states, np.array([unit.counts for unit in units])
+    up, exposures, posteriors = np.isin(states, settings.ready), {}, []
     means, weights = np.zeros((len(units), len(states))), np.ones((len(units), len(states)))
     for place, (state, part) in enumerate(reference.parts.items()):
+        posteriors.append(part.moves.posteriors(counts[:, place]))
         means[:, place] = part.prior.law.mean() if part.prior else 0.0
         if part.means:
-            exposures[state] = seen = _exposure(units, state)
+            unseen = np.array([unit.before == state for unit in units])
+            exposures[state] = seen = Exposure.of(*_visits_to(state, units)).with_unseen(unseen)
             visited, strengths = seen.time + seen.ended > 0, part.means.strengths(seen)
             means[visited, place] = part.means.estimate(seen, ready=up[place])[visited]
             weights[:, place] = strengths / (strengths + seen.ended)
     estimates = []
     for place, unit in enumerate(units):
-        rows = _rows(unit.counts, reference, settings.shrink)
+        moves = [of_state[place] for of_state in posteriors]
+        rows = _rows(unit.counts, moves, reference, settings.shrink)
         model, kept = LongRun(states, up, rows, means[place], unit.time), 1.0
         if settings.shrink:
             model, kept = model.near_record(unit.counts, unit.stops(up))
         own = {state: seen.unit(place) for state, seen in exposures.items()}
-        estimates.append(_Estimate(model, weights[place], kept, own))
+        estimates.append(_Estimate(model, weights[place], kept, own, moves))
     return estimates
 
 
@@ -133,15 +137,15 @@ def _laws(
     """Every unit's laws, fitted as one batch. With nothing to fit, a law is the fleet's."""
     laws: list[dict[str, UnitLaw]] = [{} for _ in units]
     wanted = []
-    for unit, (history, estimate) in enumerate(zip(units, estimates, strict=True)):
-        for place, (state, part) in enumerate(reference.parts.items()):
-            if part.prior is None:
-                continue
+    for place, (state, part) in enumerate(reference.parts.items()):
+        if (prior := part.prior) is None:
+            continue
+        for unit, posterior in enumerate(prior.posteriors(*_visits_to(state, units))):
+            history, mean = units[unit], float(estimates[unit].model.means[place])
             lives = history.lives[state]
-            laws[unit][state] = UnitLaw(part.prior.law, "fleet", len(lives.times), 1.0)
+            laws[unit][state] = UnitLaw(prior.law, "fleet", len(lives.times), 1.0)
             if history.time[place] or history.counts[place].any():
-                blend = Blend(part.prior, lives, float(estimate.model.means[place]))
-                wanted.append(_Wanted(unit, place, state, blend))
+                wanted.append(_Wanted(unit, place, state, Blend(prior, lives, mean, posterior)))
     fitted = (
         _shrunk(wanted, estimates, settings) if settings.shrink else _separate(wanted, settings)
     )
@@ -159,7 +163,7 @@ def _draw_readiness(
         moves, means = np.empty((_DRAWS, len(places), len(places))), np.empty((_DRAWS, len(places)))
         for i, place in enumerate(places):
             part = reference.parts[state := reference.states[place]]
-            strengths = part.moves.belief(counts[place]).draw_strengths(_DRAWS, rng)
+            strengths = estimate.moves[place].draw_strengths(_DRAWS, rng)
             strengths = weakened(strengths, counts[place].sum(), kept)
             shapes = (counts[place] + np.outer(strengths, part.moves.row))[:, places]
             # A draw of a tiny shape can be zero, which would cut the chain.
@@ -178,18 +182,17 @@ def _why_no_readiness(model: LongRun, shares: Array) -> str:
         return "its group was never in a ready state"
     if not model.chain.states:
         return "no state was ever returned to, so the log shows no long run"
-    if not model.up[model.states.isin(model.chain.states)].any():
-        ready = listed(model.states[model.up])
+    if not model.up[model.kept].any():
+        ready = listed(compress(model.states, model.up))
         return f"no way back from {ready} was seen, so the log shows no long run"
     return "its cycle has no finite, positive length" if np.isnan(shares).any() else ""
 
 
 def _left_out(model: LongRun) -> str:
-    left_out = model.chain.left_out
-    if not (left_out and (outside := model.time[model.states.isin(left_out)].sum())):
+    if not (outside := model.time[~model.kept].sum()):
         return ""
     return (
-        f"its readiness leaves out {listed(left_out)}, from which no way back was seen "
+        f"its readiness leaves out {listed(model.chain.left_out)}, from which no way back was seen "
         f"({outside / model.time.sum():.1%} of its time)"
     )
 

@@ -25,7 +25,9 @@ def edges_for(law: Mixture, step: float) -> Array:
     return np.unique(np.maximum(edges, 1e-300))
 
 
-def life_table(lives: Lifetimes, edges: Array, owners: np.ndarray | None = None) -> Array:
+def life_table(
+    lives: Lifetimes, edges: Array, owners: np.ndarray | None = None, units: int = 0
+) -> Array:
     """How many visits ended in each bin and how many outlasted it, as (2, owners, edges).
 
     A visit counts from the first bin that it was watched from the start of. One censored within a
@@ -35,7 +37,7 @@ def life_table(lives: Lifetimes, edges: Array, owners: np.ndarray | None = None)
     owners = np.zeros(len(lives.times), int) if owners is None else owners
     first = np.where(lives.entry > 0, np.searchsorted(edges, lives.entry) + 1, 0)
     last = np.searchsorted(edges, lives.times)
-    shape = (int(owners.max(initial=0)) + 1, len(edges) + 1)
+    shape = (units or int(owners.max(initial=0)) + 1, len(edges) + 1)
     seen = (first <= last) & ~lives.residual
 
     def count(bins: np.ndarray, chosen: np.ndarray) -> Array:

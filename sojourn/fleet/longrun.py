@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from smp.chain import stationary_distribution
+from smp.chain import reachable, stationary_distribution
 from sojourn.laws.family import Array
 from sojourn.study.chain import Chain
 
@@ -26,7 +26,7 @@ _MANY_STOPS, _LIMIT = 200, math.log(1.04)
 class LongRun:
     """A unit's transition `rows` and `means`, with the `time` that it was seen in each state."""
 
-    states: pd.Index
+    states: list[str]
     up: np.ndarray
     rows: Array
     means: Array
@@ -34,13 +34,21 @@ class LongRun:
 
     @cached_property
     def chain(self) -> Chain:
-        moves = pd.DataFrame(self.rows, self.states, self.states, copy=False)
-        return Chain.of(moves, pd.Series(self.time, self.states, copy=False))
+        if len(self.states) > 1 and reachable(self.rows).all():
+            # The usual case, in which labelled tables would cost more than the arithmetic.
+            return Chain(self.states, self.rows, [np.arange(len(self.rows))], np.ones(1), [], [])
+        moves = pd.DataFrame(self.rows, self.states, self.states)
+        return Chain.of(moves, pd.Series(self.time, self.states))
+
+    @cached_property
+    def kept(self) -> np.ndarray:
+        """Which states lead to a cycle."""
+        return np.array([state in self.chain.states for state in self.states])
 
     @cached_property
     def classes(self) -> list[tuple[np.ndarray, float, Array]]:
         """For each closed class: the places of its states, its weight and its stationary law."""
-        chain, places = self.chain, self.states.get_indexer(self.chain.states)
+        chain, places = self.chain, np.flatnonzero(self.kept)
         return [
             (places[own], weight, stationary_distribution(chain.matrix[np.ix_(own, own)]))
             for own, weight in zip(chain.classes, chain.weights, strict=True)

@@ -29,6 +29,9 @@ _PRIOR_VISITS = 2.0
 _OWN_DISPERSION = 30
 # Each round of the search for a centre is a weighted mean, and moves it less than the last.
 _ROUNDS = 30
+# A mean is drawn as if from at least so many exponential visits. With fewer, the draws have no
+# finite mean, and a state that a unit never visited would stretch its interval down to zero.
+_LEAST_SHAPE = 2.0
 
 
 class Exposure(NamedTuple):
@@ -169,8 +172,9 @@ class MeanPrior:
         # A unit may vary more than the others. That it seems to vary less is often luck.
         excess = np.maximum(np.minimum(own, unit.whole) - self.dispersion, 0.0)
         dispersion = self.dispersion + excess * unit.whole / (unit.whole + _OWN_DISPERSION)
-        departures = dispersion * rng.standard_gamma((unit.ended + strengths) / dispersion)
-        return self._times(unit, strengths, ready) / np.maximum(departures, 1e-12)
+        visits = np.maximum(unit.ended + strengths, 1e-12)
+        shapes = np.maximum(visits / dispersion, _LEAST_SHAPE)
+        return self._times(unit, strengths, ready) / visits * shapes / rng.standard_gamma(shapes)
 
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {"chances": self.chances.tolist(), "centres": self.centres.tolist()}

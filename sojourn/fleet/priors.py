@@ -30,12 +30,11 @@ _MOST_UNITS = 2000
 
 
 def _normals(grid: Array, centres: Array, widths: list[float], odd: Array) -> Array:
-    """Normal distributions on a grid, each mixed with a little of `odd`, as (distributions, grid)."""
+    """Normal distributions, each mixed with a little of `odd`, as (distributions, grid)."""
     borders = np.concatenate([[-np.inf], (grid[1:] + grid[:-1]) / 2, [np.inf]])
     scores = (borders - centres[:, None, None]) / np.array(widths)[:, None]
-    return (1 - ODD_CHANCE) * np.diff(special.ndtr(scores)).reshape(
-        -1, len(grid)
-    ) + ODD_CHANCE * odd / odd.sum()
+    chances = np.diff(special.ndtr(scores)).reshape(-1, len(grid))
+    return (1 - ODD_CHANCE) * chances + ODD_CHANCE * odd / odd.sum()
 
 
 def _strength_priors() -> Array:
@@ -80,10 +79,13 @@ class Posterior:
     visits: float
 
     @classmethod
-    def of(cls, prior: Array, evidence: Array, others: float, visits: float) -> "Posterior":
-        """The fleet's law is itself an estimate, so it never counts for more than its visits."""
-        chances = special.softmax(np.log(prior) + evidence)
-        return cls(chances, 1 / (1 / _STRENGTHS + 1 / others), max(visits, 1.0))
+    def each(cls, prior: Array, evidence: Array, others: float, visits: Array) -> list["Posterior"]:
+        """One for each unit, which is a row of `evidence`."""
+        chances = special.softmax(np.log(prior) + evidence, axis=(1, 2))
+        # The fleet's law is itself an estimate, so it never counts for more than its visits.
+        strengths = 1 / (1 / _STRENGTHS + 1 / others)
+        pairs = zip(chances, visits.tolist(), strict=True)
+        return [cls(own, strengths, max(number, 1.0)) for own, number in pairs]
 
     @cached_property
     def _fleet_share(self) -> Array:
@@ -142,11 +144,12 @@ class LawPrior:
     def _survival(self) -> Array:
         return survival_when_scaled(self.law, self.edges, np.exp(_LOG_SCALES))
 
-    def belief(self, lives: Lifetimes) -> Posterior:
-        """The posterior for a unit with these visits."""
-        (evidence,) = log_evidence(life_table(lives, self.edges), self._survival, _STRENGTHS)
-        whole = int(np.count_nonzero(whole_visits(lives)))
-        return Posterior.of(self.chances, evidence, self.others, whole)
+    def posteriors(self, lives: Lifetimes, owners: np.ndarray, units: int) -> list[Posterior]:
+        """That of each of so many units, from the visits and the unit that made each."""
+        table = life_table(lives, self.edges, owners, units)
+        evidence = log_evidence(table, self._survival, _STRENGTHS)
+        whole = np.bincount(owners, whole_visits(lives), units).astype(float)
+        return Posterior.each(self.chances, evidence, self.others, whole)
 
     def to_dict(self) -> dict[str, Any]:
         arrays = {k: getattr(self, k).tolist() for k in ("edges", "times", "weights", "chances")}
@@ -184,10 +187,10 @@ class RowPrior:
         evidence = _row_evidence(counts[_thinned(len(counts))], row)
         return cls(row, _fitted(evidence, np.ones((1, 1))), other_visits(counts.sum(axis=1)))
 
-    def belief(self, counts: Array) -> Posterior:
-        """The posterior for a unit with these counts."""
-        (evidence,) = _row_evidence(counts[None], self.row)
-        return Posterior.of(self.chances, evidence, self.others, counts.sum())
+    def posteriors(self, counts: Array) -> list[Posterior]:
+        """That of each unit, from the counts as (units, states)."""
+        evidence = _row_evidence(counts, self.row)
+        return Posterior.each(self.chances, evidence, self.others, counts.sum(axis=1))
 
     def to_dict(self) -> dict[str, Any]:
         return {"row": self.row.tolist(), "chances": self.chances.tolist(), "others": self.others}

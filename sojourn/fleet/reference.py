@@ -192,6 +192,11 @@ class Reference:
     def states(self) -> list[str]:
         return list(self.parts)
 
+    @cached_property
+    def rows(self) -> Array:
+        """The transition probabilities, from × to."""
+        return np.array([part.moves.row for part in self.parts.values()])
+
     @property
     def fits(self) -> dict[str, Fit]:
         return {state: part.fit for state, part in self.parts.items() if part.fit}
@@ -208,9 +213,8 @@ class Reference:
 
     def table(self, rows: Any = None) -> pd.DataFrame:
         """Transition probabilities, from × to: the given rows, or else the fleet's."""
-        rows = [part.moves.row for part in self.parts.values()] if rows is None else rows
-        names = pd.Index(self.states)
-        return pd.DataFrame(np.array(rows), index=names.rename("from"), columns=names.rename("to"))
+        names, values = pd.Index(self.states), np.array(self.rows if rows is None else rows)
+        return pd.DataFrame(values, index=names.rename("from"), columns=names.rename("to"))
 
     def drift(self, log: Log, threshold: float) -> Iterator[str]:
         """The reasons why this fit no longer stands for the log, if any."""

@@ -128,33 +128,58 @@ def _pvalues(signed: list[tuple[Array, Array]]) -> Array:
     return np.column_stack([column for pair in least for column in pair])
 
 
-def _worth(visits: pd.DataFrame, states: list[_State], ready: Collection[str]) -> dict[str, float]:
-    """The ready time that entering each state gains over the long run: h = m (r − R) + P h."""
+def _worth(
+    visits: pd.DataFrame, states: list[_State], ready: Collection[str]
+) -> tuple[dict[str, float], float]:
+    """The ready time h = m (r − R) + P h that entering each state gains, and the readiness R."""
     time = time_by_state(visits)
     counts = pd.DataFrame(0.0, index=time.index, columns=time.index)
     for state in states:
         counts.loc[state.name] = pd.Series(state.counts.sum(axis=0), state.ways)
     moves, up = counts.fillna(0.0).to_numpy(), time.index.isin(ready)
     left = np.maximum(moves.sum(axis=1), 1)
-    gain = time.to_numpy() / left * (up - time[up].sum() / (time.sum() or 1.0))
+    readiness = float(time[up].sum() / (time.sum() or 1.0))
+    gain = time.to_numpy() / left * (up - readiness)
     worth = np.linalg.lstsq(np.eye(len(left)) - moves / left[:, None], gain, rcond=1e-10)[0]
-    return dict(zip(time.index, worth, strict=True))
+    return dict(zip(time.index, worth, strict=True)), readiness
+
+
+class _Difference(NamedTuple):
+    """One way to differ from the fleet, with each unit's p-value and the ready time it cost."""
+
+    words: str
+    harmful: bool
+    pvalues: Array
+    cost: Array
 
 
 def _differences(
-    state: _State, signed: tuple[Array, Array], ready: Collection[str], worth: dict[str, float]
-) -> Iterator[tuple[str, bool, Array]]:
-    """Each way to differ in a state: in words, whether it costs readiness, and its p-values."""
-    name, (durations, moves) = state.name, signed
-    yield f"longer in {name}", name not in ready, np.where(durations > 0, durations, np.inf)
-    yield f"shorter in {name}", name in ready, np.where(durations < 0, -durations, np.inf)
-    values, totals = np.array([worth.get(to, 0.0) for to in state.ways]), state.counts.sum(axis=0)
-    for to, value, p in zip(state.ways, values, moves.T, strict=True):
-        worse = value < values @ totals / totals.sum()
-        yield f"{name} leads to {to} more often", worse, np.where(p > 0, p, np.inf)
+    state: _State,
+    signed: tuple[Array, Array],
+    ready: Collection[str],
+    worth: dict[str, float],
+    readiness: float,
+) -> Iterator[_Difference]:
+    """Each way to differ in a state. A p-value is infinite where a unit lies the other way."""
+    name, (durations, moves), lives = state.name, signed, state.lives
+    time, ended = (
+        np.bincount(state.owners, part, len(durations))
+        for part in (lives.times - lives.entry, ~lives.censored)
+    )
+    cost = (time - ended * time.sum() / max(ended.sum(), 1)) * (readiness - (name in ready))
+    for words, sign in (("longer", 1), ("shorter", -1)):
+        pvalues = np.where(sign * durations > 0, abs(durations), np.inf)
+        yield _Difference(f"{words} in {name}", (sign < 0) == (name in ready), pvalues, cost)
+    values = np.array([worth.get(to, 0.0) for to in state.ways])
+    row = state.counts.sum(axis=0) / max(state.counts.sum(), 1)
+    losses = values @ row - values
+    costs = (state.counts - np.outer(state.counts.sum(axis=1), row)) * losses
+    for to, loss, p, cost in zip(state.ways, losses, moves.T, costs.T, strict=True):
+        more = np.where(p > 0, p, np.inf)
+        yield _Difference(f"{name} leads to {to} more often", loss > 0, more, cost)
         # Fewer moves to one state are more to the others, which is the plainer finding in a tie.
         fewer = np.where(p < 0, -p * _TIE, np.inf)
-        yield f"{name} leads to {to} less often", to in ready and not worse, fewer
+        yield _Difference(f"{name} leads to {to} less often", to in ready and loss <= 0, fewer, cost)
 
 
 def _pooled(pvalues: Array) -> float:
@@ -171,8 +196,8 @@ def screen(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A table by unit, and the tests of pooling by state.
 
-    A unit has a `pvalue`, its `clearest` difference, and the clearest that is `harmful` to
-    readiness, which is empty unless it holds at the level `fdr` over all the unit's tests.
+    A unit has a `pvalue`, its `clearest` difference, and the most `harmful` to readiness of
+    those that hold at the level `fdr` over all the unit's tests, which is empty if none does.
     """
     owners, units = pd.factorize(visits["unit"])
     states = [
@@ -197,14 +222,14 @@ def screen(
     found = [
         difference
         for state, own in zip(states, signed, strict=True)
-        for difference in _differences(state, own, ready, worth)
+        for difference in _differences(state, own, ready, *worth)
     ]
-    words, costly, evidence = map(np.array, zip(*found, strict=True))
-    harm = np.where(costly[:, None], evidence, np.inf)
-    holds = harm.min(axis=0) <= fdr / np.maximum(np.isfinite(each).sum(axis=1), 1)
+    words, harmful, evidence, costs = map(np.array, zip(*found, strict=True))
+    holds = harmful[:, None] & (evidence <= fdr / np.maximum(np.isfinite(each).sum(axis=1), 1))
+    costliest = np.where(holds, costs, -np.inf).argmax(axis=0)
     by_unit = {
         "pvalue": pvalues,
         "clearest": words[evidence.argmin(axis=0)],
-        "harmful": np.where(holds, words[harm.argmin(axis=0)], ""),
+        "harmful": np.where(holds.any(axis=0), words[costliest], ""),
     }
     return pd.DataFrame(by_unit, index=units), pooling[pooling["units"] > 0]

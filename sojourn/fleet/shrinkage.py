@@ -35,23 +35,20 @@ class Blend:
     prior: LawPrior
     lives: Lifetimes
     mean: float
-
-    @cached_property
-    def belief(self) -> Posterior:
-        return self.prior.belief(self.lives)
+    posterior: Posterior
 
     def sample(self, options: Options) -> Sample:
         """The visits, and κ pseudo-visits at the unit's scale, recorded as the fleet's are."""
         prior, own = self.prior, self.lives.subset(~self.lives.residual)
         values, masses = prior.atoms
-        times = np.concatenate([prior.times * self.belief.scale, values])
+        times = np.concatenate([prior.times * self.posterior.scale, values])
         if prior.step:
             times = np.rint(times / prior.step) * prior.step
         none = np.zeros(times.size, bool)
         pseudo = Lifetimes(times, none, np.zeros(times.size), none)
         lives = Lifetimes(*map(np.concatenate, zip(pseudo, own, strict=True)))
         shares = np.concatenate([prior.weights, masses])
-        counts = np.concatenate([self.belief.strength * shares, np.ones(own.times.size)])
+        counts = np.concatenate([self.posterior.strength * shares, np.ones(own.times.size)])
         upper = np.where(lives.censored, np.inf, lives.times)
         counts *= usable(lives, options)
         return Sample.gathered(lives.times, upper, lives.entry, counts, prior.step)
@@ -63,7 +60,7 @@ class Blend:
         if isinstance(law, LogTimeMixture):
             return law
         locations, spreads = self.prior.form
-        return reshaped(law, locations + np.log(self.belief.scale), spreads, law.weights)
+        return reshaped(law, locations + np.log(self.posterior.scale), spreads, law.weights)
 
     def bounded(self, law: Mixture) -> Mixture:
         """The refitted law, with no component lighter or narrower than its pseudo-visits imply.
@@ -71,8 +68,8 @@ class Blend:
         A component that kept its own pseudo-visits could not fall below these bounds. In a mixture
         it can pass them to its neighbours, and then vanish or close in on a single visit.
         """
-        pseudo = self.belief.strength * self.start.weights
-        total = self.belief.strength + self.belief.visits
+        pseudo = self.posterior.strength * self.start.weights
+        total = self.posterior.strength + self.posterior.visits
         weights = np.maximum(law.weights, pseudo / total)
         locations, spreads = log_form(law)
         least = self.prior.form[1] * np.sqrt(pseudo / (weights * total + 1e-300))
@@ -80,8 +77,8 @@ class Blend:
 
     @property
     def stands_alone(self) -> bool:
-        visits = self.belief.visits
-        return visits >= max(_OWN_VISITS, _OWN_SHARE * (visits + self.belief.strength))
+        visits = self.posterior.visits
+        return visits >= max(_OWN_VISITS, _OWN_SHARE * (visits + self.posterior.strength))
 
 
 def _bic(law: Mixture | None, sample: Sample) -> float:

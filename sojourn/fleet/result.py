@@ -11,7 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from sojourn.display import as_html, as_text
 from sojourn.errors import InputError
+from sojourn.fleet import display
 from sojourn.fleet.findings import fleet_findings, unit_notes
 from sojourn.fleet.losses import time_lost
 from sojourn.fleet.members import WHOLE, Members
@@ -22,7 +24,7 @@ from sojourn.fleet.settings import Settings
 from sojourn.fleet.tables import write_table
 from sojourn.inference.significance import holm
 from sojourn.logs import Log
-from sojourn.notes import Note, listed, quoted
+from sojourn.notes import Note, listed, quoted, ranked_warnings
 from sojourn.study import Study
 from sojourn.study.findings import findings
 
@@ -59,7 +61,6 @@ class Fleet:
 
     Examples
     --------
-    >>> import sojourn
     >>> log = sojourn.examples.depot_log()  # simulated
     >>> fleet = sojourn.fit_fleet(log, ready="running", family="lognormal", components=1)
     >>> worst = fleet.units["readiness"].idxmin()
@@ -171,20 +172,15 @@ class Fleet:
         table, visits = self._readiness(), self.log.visits
         index, time = table.index, visits["duration"].groupby(visits["unit"])
         tests = pd.concat([by_unit for by_unit, _ in self._screens.values()]).reindex(index)
-        loss = pd.concat([time_lost(own, self.ready) for own in self._visits.values()]).reindex(
-            index
-        )
+        losses = [time_lost(own, self.ready) for own in self._visits.values()]
+        loss, watched = pd.concat(losses).reindex(index), time.sum().reindex(index)
         qvalues = adjusted(tests["pvalue"].to_numpy())
         flagged, group = qvalues <= self.fdr, pd.Series(members.groups).reindex(index)
-        watched = time.sum().reindex(index)
         observed = (1 - loss["lost"] / watched).clip(lower=0.0)
-        usual = 1 - loss["lost"].groupby(group).transform("sum") / watched.groupby(group).transform(
-            "sum"
-        )
+        lost, seen = (own.groupby(group).transform("sum") for own in (loss["lost"], watched))
         # A unit with no readiness, such as one that failed, is judged on what was observed.
-        harmed = (
-            flagged & (np.fmax(table["readiness"], observed) < usual) & (tests["harmful"] != "")
-        )
+        less_ready = np.fmax(table["readiness"], observed) < 1 - lost / seen
+        harmed = flagged & less_ready & (tests["harmful"] != "")
         finding = tests["clearest"].where(flagged, "").mask(loss["far"], "far more time down")
         table = table.assign(
             observed_readiness=observed,
@@ -210,7 +206,7 @@ class Fleet:
         """One row for each component of each unit's law in each state, with its parameters.
 
         `method` is "shrunk", "separate", or "fleet" where the unit had nothing to fit, and
-        `fleet_weight` the fleet's weight in the mean. The other columns are as in `Study.components`.
+        `fleet_weight` the fleet's weight in the mean. The rest is as in `Study.components`.
         """
         rows, groups = [], self._outcome.members.groups
         for unit, record in self._outcome.records.items():
@@ -272,6 +268,10 @@ class Fleet:
         """Write `units`, `fits`, `pooling`, `shifted` and any `groups` as "csv" or "parquet".
 
         The folder is made if need be. Gives the paths of the files.
+
+        >>> fleet = sojourn.fit_fleet(sojourn.examples.depot_log(), ready="running", components=1)
+        >>> fleet.write("tables")[0].name
+        'units.csv'
         """
         if format not in ("csv", "parquet"):
             raise InputError(f"format is {format!r}; use 'csv' or 'parquet'")
@@ -280,18 +280,19 @@ class Fleet:
         return [write_table(getattr(self, n), Path(directory, f"{n}.{format}")) for n in names]
 
     def report(self, path: str | os.PathLike[str]) -> Path:
-        """Write the fleet as one self-contained HTML file."""
+        """Write the fleet as one self-contained HTML file, with a forecast; gives its path.
+
+        >>> fleet = sojourn.fit_fleet(sojourn.examples.depot_log(), ready="running", components=1)
+        >>> fleet.report("fleet.html").name
+        'fleet.html'
+        """
         from sojourn.report import write_fleet_report
 
         write_fleet_report(self, path)
         return Path(path)
 
     def __repr__(self) -> str:
-        from sojourn.fleet.display import as_text
-
-        return as_text(self)
+        return as_text(display.summary(self), ranked_warnings(display.all_notes(self)))
 
     def _repr_html_(self) -> str:
-        from sojourn.fleet.display import as_html
-
-        return as_html(self)
+        return as_html(display.summary(self), ranked_warnings(display.all_notes(self)))

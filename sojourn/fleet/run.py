@@ -27,6 +27,7 @@ from sojourn.study.analysis import Progress, options_for
 from sojourn.study.means import record_means
 from sojourn.study.opening import opening_of, opening_outages
 from sojourn.study.parallel import check_jobs
+from sojourn.study.stops import failure_times_only
 from sojourn.study.study import known_states
 
 # A larger chunk spreads the cost of each step of the fitter over more units. A smaller one is less
@@ -257,7 +258,6 @@ def fit_fleet(
 
     Examples
     --------
-    >>> import sojourn
     >>> log = sojourn.examples.depot_log()  # simulated
     >>> fleet = sojourn.fit_fleet(log, ready="running", family="lognormal", components=1)
     >>> fleet.units.columns[:4].tolist()
@@ -277,6 +277,12 @@ def fit_fleet(
     log = log if isinstance(log, Log) else read_log(log)
     if log.visits.empty:
         raise InputError("the log has no visits")
+    if failure_times_only(log):
+        raise InputError(
+            "the log has only the times of failures, so the units have no readiness to rank. Give "
+            f"the stops' {option('end')} or {option('duration')}; without them, `sojourn analyze` "
+            "gives the MTBF and its trend"
+        )
     if not (up := known_states(ready, log.states, "ready")):
         raise InputError(f"name the ready states with {option('ready')}: {listed(log.states)}")
     step = resolution if isinstance(resolution, str) else float(resolution)

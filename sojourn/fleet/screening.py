@@ -178,8 +178,8 @@ def _differences(
         more = np.where(p > 0, p, np.inf)
         yield _Difference(f"{name} leads to {to} more often", loss > 0, more, cost)
         # Fewer moves to one state are more to the others, which is the plainer finding in a tie.
-        fewer = np.where(p < 0, -p * _TIE, np.inf)
-        yield _Difference(f"{name} leads to {to} less often", to in ready and loss <= 0, fewer, cost)
+        fewer, harmful = np.where(p < 0, -p * _TIE, np.inf), to in ready and loss <= 0
+        yield _Difference(f"{name} leads to {to} less often", harmful, fewer, cost)
 
 
 def _pooled(pvalues: Array) -> float:

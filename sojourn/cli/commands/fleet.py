@@ -1,15 +1,33 @@
 """`sojourn fleet`: refit every unit of a log, and say which need attention."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from sojourn.cli.commands.analyze import _names
+from sojourn.cli.arguments import check_folder
 from sojourn.cli.fit_options import FitOptions, fits
 from sojourn.cli.log_options import Files, Reader, reads_log
-from sojourn.cli.output import JsonFlag, print_json, print_notes, progress_bar, say
+from sojourn.cli.output import (
+    DetailsFlag,
+    JsonFlag,
+    print_json,
+    print_notes,
+    print_warnings,
+    progress_bar,
+    say,
+)
 from sojourn.errors import InputError
+
+_UNITS, _RUNS, _OUTPUT = "Comparing the units", "Reruns and workers", "Output"
+
+
+def _option(panel: str, metavar: str, text: str, **more: Any) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, **more)
+
+
+def _switch(panel: str, flag: str, text: str) -> Any:
+    return typer.Option(flag, help=text, rich_help_panel=panel)
 
 
 def _check_output(out: Path | None, format: str) -> None:
@@ -18,8 +36,7 @@ def _check_output(out: Path | None, format: str) -> None:
         raise InputError(f"--format is {format!r}; use csv or parquet")
     if out is None and format != "csv":
         raise InputError("--format is that of the tables in --out; name a folder with --out")
-    if out is not None and (files := [p for p in (out, *out.parents) if p.is_file()]):
-        raise InputError(f"--out takes a folder, and {files[0]} is a file")
+    check_folder(out)
 
 
 @fits
@@ -31,51 +48,47 @@ def command(
     ready: Annotated[
         list[str] | None, typer.Option(metavar="A,B", help="The states in which a unit is ready.")
     ] = None,
-    store: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Keep the fits here, and refit only what has changed."),
-    ] = None,
     group: Annotated[
-        str | None,
-        typer.Option(metavar="COL", help="Compare each unit with its group, such as a depot."),
+        str | None, _option(_UNITS, "COL", "Compare each unit with its group, such as a depot.")
     ] = None,
     separate: Annotated[
-        bool, typer.Option("--separate", help="Fit each unit alone, with no shrinking.")
+        bool, _switch(_UNITS, "--separate", "Fit each unit alone, with no help from the fleet.")
     ] = False,
-    level: Annotated[float, typer.Option(metavar="P", help="Level of the intervals.")] = 0.95,
-    fdr: Annotated[float, typer.Option(metavar="P", help="False-discovery rate of flags.")] = 0.05,
+    level: Annotated[float, _option(_UNITS, "P", "Level of the intervals.")] = 0.95,
+    fdr: Annotated[float, _option(_UNITS, "P", "False-discovery rate of the flags.")] = 0.05,
+    seed: Annotated[int, _option(_UNITS, "N", "Seed of the intervals.", min=0)] = 0,
+    store: Annotated[
+        Path | None, _option(_RUNS, "FILE", "Keep the fits here, and refit only what has changed.")
+    ] = None,
     refit_fleet: Annotated[
-        bool, typer.Option("--refit-fleet", help="Renew the stored fleet-level fit.")
+        bool, _switch(_RUNS, "--refit-fleet", "Renew the stored fleet-level fit.")
     ] = False,
     drift: Annotated[
-        float, typer.Option(metavar="D", help="Renew it when the fleet has drifted this far.")
+        float, _option(_RUNS, "D", "Renew it when the fleet has drifted this far.")
     ] = 0.05,
-    jobs: Annotated[
-        int, typer.Option(metavar="N", help="Worker processes; -1 uses every core.")
-    ] = 1,
+    jobs: Annotated[int, _option(_RUNS, "N", "Worker processes; -1 uses every core.")] = 1,
     scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+        str | None, _option(_RUNS, "ADDRESS", "Run on this Dask scheduler's workers.")
     ] = None,
-    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Seed of the intervals.")] = 0,
-    top: Annotated[int, typer.Option(metavar="N", min=1, help="Units shown in each list.")] = 10,
+    top: Annotated[int, _option(_OUTPUT, "N", "Units shown in each list.", min=1)] = 10,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write the HTML report and the tables here.")
+        Path | None, _option(_OUTPUT, "DIR", "Write the HTML report and the tables here.")
     ] = None,
-    format: Annotated[
-        str, typer.Option(metavar="NAME", help="Of the tables: csv or parquet.")
-    ] = "csv",
+    format: Annotated[str, _option(_OUTPUT, "NAME", "Of the tables: csv or parquet.")] = "csv",
+    details: DetailsFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Fit every unit of a fleet, rank them, and flag the odd ones. Exits with 1 if any fails."""
+    """Give each unit's readiness, and say which need attention. Exits with 1 if a fit fails."""
     from sojourn.cli.fleet_output import as_object, print_fleet
     from sojourn.fleet import fit_fleet
+    from sojourn.fleet.display import all_notes
 
     _check_output(out, format)
-    log = reader.log(files)
+    log, names = reader.log_and_ready(files, ready, needed=True)
     with progress_bar("Fitting the units") as progress:
         fleet = fit_fleet(
             log,
-            ready=[name for text in ready or [] for name in _names(text, log.states)],
+            ready=names,
             group=group,
             shrink=not separate,
             level=level,
@@ -96,11 +109,12 @@ def command(
         with progress_bar("Writing the report"):
             report = write_fleet_folder(fleet, out, format=format)
     if as_json:
+        print_notes(all_notes(fleet))
         print_json(as_object(fleet) | {"report": report})
     else:
-        print_fleet(fleet, top)
+        print_fleet(fleet, top, details=details)
+        print_warnings(all_notes(fleet), details=details)
         if report:
             say(f"\nThe report is {report}")
-    print_notes([*fleet.notes, *fleet.study.notes])
     if fleet.failed:
         raise typer.Exit(1)

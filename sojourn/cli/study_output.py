@@ -106,6 +106,7 @@ def as_object(results: Results) -> dict[str, Any]:
         "exponential": records(results.exponential),
         "explanations": records(results.explanations),
         **(_causes(results.outline) if study.ready else {}),
+        **({"absorption": study.absorption().to_dict(_LEVEL)} if study.absorbing else {}),
         "notes": [*study.log.notes, *study.notes],
         "warnings": [note.to_dict() for note in ranked_warnings(every_note(study))],
     }

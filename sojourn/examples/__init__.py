@@ -4,9 +4,19 @@ import os
 from pathlib import Path
 
 from sojourn.errors import InputError
+from sojourn.examples.pumps import pump_log
 from sojourn.modelfile import Model, read_model
 
-__all__ = ["NAMES", "PATROL_READY", "Model", "depot_log", "load", "patrol_log", "read_model"]
+__all__ = [
+    "NAMES",
+    "PATROL_READY",
+    "Model",
+    "depot_log",
+    "load",
+    "patrol_log",
+    "pump_log",
+    "read_model",
+]
 
 _FOLDER = Path(__file__).parent
 

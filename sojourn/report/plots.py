@@ -1,5 +1,6 @@
 """Plots of fits, processes and fleets. Each takes `ax=None`, and returns the `Axes` it drew on."""
 
+from sojourn.report.absorption import absorption
 from sojourn.report.causes import by_period, downtime, longest_stops, trend
 from sojourn.report.comparison import comparison
 from sojourn.report.conditions import conditions, decoded
@@ -16,6 +17,7 @@ from sojourn.report.states import shares, transition_matrix
 from sojourn.report.timeline import timeline
 
 __all__ = [
+    "absorption",
     "at_risk",
     "availability",
     "band",

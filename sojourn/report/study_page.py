@@ -15,7 +15,7 @@ from sojourn.notes import Note, counted, listed, quoted, ranked_warnings
 from sojourn.report import plots
 from sojourn.report.pictures import PAGE, Picture, picture
 from sojourn.study import Study
-from sojourn.study.answer import Figure, every_note, extent, figures
+from sojourn.study.answer import Figure, answer_lines, every_note, extent, figures
 from sojourn.study.display import percent
 from sojourn.study.findings import dependence_verdict
 from sojourn.study.outline import Outline
@@ -99,6 +99,8 @@ class StudyPage:
 
     def headline(self, of_fleet: bool = False) -> str:
         """The figure to quote."""
+        if self.study.absorbing:
+            return self.study.absorption().headline
         if not self._readiness:
             return "No readiness figure"
         return f"{'Fleet readiness' if of_fleet else 'Readiness'} {self._readiness.quoted}"
@@ -106,6 +108,9 @@ class StudyPage:
     @property
     def answer(self) -> list[str]:
         """The lines under the headline."""
+        if self.study.absorbing:
+            first, *rest = answer_lines(self.study, self.level)
+            return [first.removeprefix(self.headline()).lstrip(", "), *rest]
         others = [str(figure) for figure in self._figures if figure is not self._readiness]
         if not self._readiness:
             return [f"The reason: {self.study.why_no_readiness}.", *others]
@@ -178,6 +183,9 @@ class StudyPage:
         if topic == "conditions" and len(study.conditions or ()) > 1:
             caption = "The unit whose condition changed most."
             return [picture(plots.conditions, study, caption, (PAGE, 2.3))]
+        if topic == "time" and study.absorbing:
+            caption = "Where the model is right, its curves stay near the record's."
+            return [picture(plots.absorption, study, caption, (PAGE, 3.2))]
         if topic == "time" and len(self.summary) > 2:
             caption = "Bars are the model's long-run shares; ticks are the shares in the log."
             return [picture(plots.shares, study, caption, (PAGE, 0.7 + 0.2 * len(self.summary)))]

@@ -12,8 +12,9 @@ from sojourn.errors import InputError
 from sojourn.fitting import Fit, Options, Sample, fit_destinations, fit_samples
 from sojourn.keywords import NOT_FOR_STATES, takes_fit_options
 from sojourn.logs import Log, read_log
-from sojourn.notes import Note, counted, listed, quoted
+from sojourn.notes import Note, counted, listed, option, quoted
 from sojourn.study.conditions.fitter import checked_sizes, with_conditions
+from sojourn.study.ends import until_absorbed, visited_once
 from sojourn.study.findings import findings
 from sojourn.study.lifetimes import Lifetimes
 from sojourn.study.means import RecordMean, keep_the_joint_mean, keep_the_mean, record_means
@@ -111,7 +112,8 @@ def analyze(
     log: Any,
     *,
     ready: Any = None,
-    by: str = "state",
+    absorbing: Any = None,
+    by: str | None = None,
     conditions: Any = None,
     n_jobs: int | None = None,
     progress: Progress | None = None,
@@ -127,8 +129,12 @@ def analyze(
         A `Log`, or a path or DataFrame that `read_log` understands with no options.
     ready
         The state, or the states, in which a unit is ready. Without it there is no readiness.
+    absorbing
+        The state, or the states, that end a unit's life, such as "scrapped". Time in them is
+        left out, and `Study.absorption` gives the time until then.
     by
-        "state" for one law a state, or "transition" for one for each state and next state.
+        "state" for one law a state, or "transition" for one for each state and next state. The
+        default is "state", and with `absorbing` "transition", as the way out then matters.
     conditions
         Also look for hidden conditions that last from visit to visit: "auto" or their number.
         They are in `Study.conditions`.
@@ -143,7 +149,7 @@ def analyze(
     rng
         Accepted as `fit` accepts it. The study is the same whatever it is.
     """
-    if by not in ("state", "transition"):
+    if by not in (None, "state", "transition"):
         raise InputError(f"by is {by!r}; use 'state' or 'transition'")
     check_jobs(n_jobs)
     log = log if isinstance(log, Log) else read_log(log)
@@ -151,12 +157,16 @@ def analyze(
         raise InputError("the log has no visits")
     chosen = options_for(log, options)
     ready = known_states(ready, log.states, "ready")
-    if not ready and failure_times_only(log):
+    absorbing = known_states(absorbing, log.states, "absorbing")
+    log, by = until_absorbed(log, absorbing, ready), by or ("transition" if absorbing else "state")
+    if not (ready or absorbing) and failure_times_only(log):
         ready = log.visits["state"][log.visits["duration"] > 0].unique().tolist()
     Sample.of([1.0], resolution=resolution)  # Refuses a bad resolution before any work starts.
+    if conditions is not None and absorbing:
+        raise InputError(f"{option('conditions')} is not offered with {option('absorbing')}")
     sizes = checked_sizes(conditions, chosen, by)
 
-    study = study_of(log, ready, chosen, resolution, by, n_jobs, progress)
+    study = study_of(log, ready, chosen, resolution, by, n_jobs, progress, absorbing)
     return with_conditions(study, sizes) if sizes else study
 
 
@@ -168,17 +178,21 @@ def study_of(
     by: str,
     n_jobs: int | None = None,
     progress: Progress | None = None,
+    absorbing: Sequence[str] = (),
 ) -> Study:
     """The work of `analyze`, on checked options. `resolution` may give each state its step."""
     needed = log.visits[["state", "next_state", "duration", "ended", "elapsed"]]
     groups = needed.groupby("state", observed=True)
     records = record_means(log, opening_of(log))
+    for state in visited_once(log) if absorbing else ():
+        records[state] = records[state].with_open_tail(Lifetimes.of(groups.get_group(state)))
     steps = resolution if isinstance(resolution, Mapping) else dict.fromkeys(log.states, resolution)
     tasks = [
         (state, own, options, steps.get(state, "auto"), by, records[state]) for state, own in groups
     ]
     results = run_all(fit_state, tasks, n_jobs, progress)
     fits = {key: fit for result in results for key, fit in result.fits.items()}
-    study = Study(log, ready, fits, transition_probabilities(log.transitions(), results))
+    chances = transition_probabilities(log.transitions(), results)
+    study = Study(log, ready, fits, chances, absorbing=[s for s in absorbing if s in chances.index])
     remarks = [note.about(quoted(result.state)) for result in results for note in result.notes]
     return replace(study, notes=[*findings(study), *remarks])

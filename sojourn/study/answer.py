@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from sojourn.notes import Note
+from sojourn.study import absorption_text
 from sojourn.study.display import percent, readiness_line, record_leads, size_line
 from sojourn.study.study import Study
 from sojourn.units import readable
@@ -57,6 +58,9 @@ def figures(study: Study, level: float = 0.95) -> list[Figure]:
 def answer_lines(study: Study, level: float = 0.95) -> list[str]:
     """A line for each measure. If there is no readiness, the first says why."""
     found = figures(study, level)
+    if study.absorbing:
+        of_stops = [str(figure) for figure in found[1:] if not study.why_no_readiness]
+        return absorption_text.answer_lines(study.absorption(), level) + of_stops
     lacking = not found or found[0].name != "Readiness"
     return [readiness_line(study)] * lacking + [str(figure) for figure in found]
 

@@ -67,6 +67,8 @@ def record_leads(study: "Study") -> bool:
 
 def readiness_line(study: "Study") -> str:
     """The figure that leads beside the other one, or why there is none."""
+    if study.absorbing and study.why_no_readiness:
+        return study.absorption().headline
     if not study.ready or math.isnan(study.observed_readiness):
         return f"No readiness: {study.why_no_readiness}"
     observed = percent(study.observed_readiness)

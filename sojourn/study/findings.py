@@ -10,6 +10,7 @@ import pandas as pd
 from sojourn.inference.significance import p_text
 from sojourn.notes import Note, counted, listed, option, quoted, warning
 from sojourn.study.display import moment, percent
+from sojourn.study.ends import undeclared_ends
 from sojourn.study.means import left_to_the_user
 from sojourn.study.opening import Opening, unsteady_start
 from sojourn.study.stops import Totals, stop_numbers
@@ -32,7 +33,8 @@ def findings(study: "Study") -> list[Note]:
     """What is left out of the model, what is poorly known, and which assumptions fail."""
     summary = study.summary()
     notes = [*_readiness(study, summary), *_opening(study), *_ruling_stop(study)]
-    notes += [*_graph(study, summary), *_scarce(study, summary), *_fits(study)]
+    notes += study.absorption().notes() if study.absorbing else _graph(study, summary)
+    notes += [*_scarce(study, summary), *_fits(study)]
     if study.ready:
         notes += trend_notes(study.trend(), new=study._opening is Opening.NEW)
     if study.markov.rejected:
@@ -55,6 +57,7 @@ def _about_time(study: "Study", kind: str, text: str, state: str, time: float) -
 def _graph(study: "Study", summary: pd.DataFrame) -> Iterator[Note]:
     chain, time = study._model.chain, study._model.time
     if not chain.states:
+        yield from undeclared_ends(study.transitions)
         return
     counts, shares = study.transitions, summary["observed_share"]
     for state in chain.left_out:
@@ -100,7 +103,8 @@ def _graph(study: "Study", summary: pd.DataFrame) -> Iterator[Note]:
 
 def _readiness(study: "Study", summary: pd.DataFrame) -> Iterator[Note]:
     if reason := study.why_no_readiness:
-        yield Note(f"There is no readiness from a model: {reason}.", "no_readiness")
+        if not study.absorbing:
+            yield Note(f"There is no readiness from a model: {reason}.", "no_readiness")
         return
     if study.disagreement:
         yield study.disagreement

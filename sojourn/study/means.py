@@ -37,6 +37,8 @@ class RecordMean(NamedTuple):
     mean: float
     most: float
     slack: float
+    #: Whether the laws of the ways out are free within that, whatever their own visits show.
+    loose: bool = False
 
     @classmethod
     def of(cls, lives: Lifetimes, *, new: bool = False, unseen: int = 0) -> "RecordMean":
@@ -54,6 +56,15 @@ class RecordMean(NamedTuple):
         mean, left = risk.mean_and_influence()[0], float(np.prod(1 - risk.hazard))
         further = risk.times.max() * max(1, _HEAVIEST / -math.log(left)) if left else 0.0
         return cls(mean, mean + left * further, _TOLERANCE)
+
+    def with_open_tail(self, lives: Lifetimes) -> "RecordMean":
+        """For a state on the way to absorption, where a law's shape counts as much as its mean.
+
+        Kaplan-Meier's curve falls to nothing if the longest visit happens to end, so the visits
+        that were cut are allowed to last as long again as that one.
+        """
+        most = self.mean + float(lives.censored.mean() * lives.times.max())
+        return self._replace(most=max(self.most, most), loose=True)
 
     def nearest(self, mean: float) -> float:
         """The mean itself if the record allows it, and else the nearest that the record shows."""
@@ -109,7 +120,11 @@ def keep_the_joint_mean(
     """
     if left_to_the_user(whole.options):
         return ways
-    means = {to: _within_own_visits(fit) for to, fit in ways.items() if fit is not whole}
+    means = {
+        to: fit.law.mean() if record.loose else _within_own_visits(fit)
+        for to, fit in ways.items()
+        if fit is not whole
+    }
     own = sum(chances[to] * mean for to, mean in means.items())
     borrowed = sum(chances[to] for to in ways if to not in means) * whole.law.mean()
     wanted = record.nearest(own + borrowed)

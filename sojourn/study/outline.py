@@ -8,6 +8,7 @@ import pandas as pd
 
 from sojourn.display import Part
 from sojourn.notes import counted, quoted
+from sojourn.study import absorption_text
 from sojourn.study.display import moment, percent, place, short
 from sojourn.study.stops import failure_times_only
 from sojourn.study.study import Study
@@ -55,6 +56,9 @@ class Outline:
         found = {"time": self._time(), "costs": self._costs(), "change": self._change()}
         if hidden := self.study.conditions:
             found["conditions"] = hidden.parts(details=self.details)
+        if self.study.absorbing:
+            most = len(self.study.states) if self.details else _STATES - 1
+            found["time"] = absorption_text.parts(self.study.absorption(), most=most)
         return [Topic(name, parts) for name, parts in found.items() if parts]
 
     def _length(self, time: float) -> str:

@@ -27,6 +27,7 @@ _VERSION = 2
 def _digest(study: Study) -> str:
     """A checksum of what the figures rest on. It does not depend on how the JSON is laid out."""
     visits, digest = study.log.visits, hashlib.sha256(repr(list(study.ready)).encode())
+    digest.update(repr(list(study.absorbing)).encode() * bool(study.absorbing))
     arrays = [study.probabilities, visits["duration"], visits["ended"]]
     arrays += [pd.factorize(visits[name])[0] for name in ("unit", "state", "next_state")]
     for fit in study.fits.values():
@@ -53,6 +54,7 @@ def _stored(study: Study) -> dict[str, Any]:
         "digest": _digest(study),
         "states": study.states,
         "ready": list(study.ready),
+        "absorbing": list(study.absorbing),
         "notes": [note.to_dict() for note in study.notes],
         "probabilities": study.probabilities.to_numpy(),
         "fits": fits,
@@ -104,7 +106,8 @@ def _study(stored: dict[str, Any]) -> Study:
         raise ValueError("its transition probabilities do not sum to one")
     if not {*log.states, *(entry["state"] for entry in stored["fits"])} <= set(states):
         raise ValueError("its visits or fits name a state that it does not list")
-    study = Study(log, stored["ready"], _fits(stored["fits"]), probabilities, stored["notes"])
+    fits, absorbing = _fits(stored["fits"]), stored.get("absorbing", ())
+    study = Study(log, stored["ready"], fits, probabilities, stored["notes"], absorbing)
     if hidden := stored.get("conditions"):
         study = replace(study, conditions=Conditions.from_dict(hidden, log, study.ready))
     if stored["version"] == 1:

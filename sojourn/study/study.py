@@ -22,6 +22,7 @@ from sojourn.logs import Log
 from sojourn.logs.values.labels import matching_state
 from sojourn.notes import Note, listed, option
 from sojourn.study import downtime, interval, periods
+from sojourn.study.absorption import Absorption
 from sojourn.study.agreement import disagreement
 from sojourn.study.means import record_means
 from sojourn.study.model import Model
@@ -66,6 +67,8 @@ class Study:
         The estimated transition probabilities, from × to; zeros for a state never left.
     notes
         The warnings that matter. Those about reading the file are in `log.notes`.
+    absorbing
+        The states that end a unit's life. See `absorption`.
     conditions
         The hidden `Conditions`, if `analyze` was asked for them.
     """
@@ -75,10 +78,13 @@ class Study:
     fits: Mapping[Any, "Fit"]
     probabilities: pd.DataFrame
     notes: Sequence[Note] = ()
+    absorbing: Sequence[str] = ()
     conditions: "Conditions | None" = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "ready", known_states(self.ready, self.states, "ready"))
+        ends = known_states(self.absorbing, self.states, "absorbing")
+        object.__setattr__(self, "absorbing", ends)
         object.__setattr__(self, "notes", tuple(map(Note.of, self.notes)))
 
     @property
@@ -114,9 +120,14 @@ class Study:
         means = {state: own.mean for state, own in record_means(self.log, self._opening).items()}
         return pd.Series(means, dtype=float).reindex(self.states)
 
+    @property
+    def _not_down(self) -> list[str]:
+        """Absorption ends a stop and begins none, so for counting stops it is like being ready."""
+        return [*self.ready, *self.absorbing] if self.ready else []
+
     @cached_property
     def _blocks(self) -> Totals:
-        return interval.block_totals(self.log, self.ready, new=self._opening is Opening.NEW)
+        return interval.block_totals(self.log, self._not_down, new=self._opening is Opening.NEW)
 
     @cached_property
     def _dependence(self) -> pd.DataFrame:
@@ -125,6 +136,8 @@ class Study:
     @property
     def process(self) -> SemiMarkov:
         """The fitted semi-Markov process, less any state that `notes` says is left out."""
+        if self.absorbing:
+            return self._absorption.process
         if isinstance(self._model.process, str):
             raise InputError(self._model.process)
         return self._model.process
@@ -196,7 +209,7 @@ class Study:
         model = self._model.measures(self.ready) * (1.0 if modelled else math.nan)
         blocks = self._blocks
         limits = blocks.limits(float(level), n_boot=draws(n_boot, "n_boot"), rng=rng)
-        observed = observed_totals(self.log, self.ready).measures()
+        observed = observed_totals(self.log, self._not_down).measures()
         table = pd.DataFrame({"model": model, "observed": observed})
         table = table.join(interval.reaching(limits, blocks.measures(), model))
         if untimed:
@@ -368,11 +381,11 @@ class Study:
         >>> study.by_period("month")["stops"].head(3).tolist()
         [107, 96, 128]
         """
-        return periods.by_period(self.log, self.ready, period, level)
+        return periods.by_period(self.log, self._not_down, period, level)
 
     @cached_property
     def _trend(self) -> Trend:
-        return trend(self.log, self.ready)
+        return trend(self.log, self._not_down)
 
     def trend(self) -> Trend:
         """Test for a trend in stops and in repair times, for the `fleet` and for its `units`.
@@ -382,6 +395,19 @@ class Study:
         'No trend shows in how often units stop or how long stops last.'
         """
         return self._trend
+
+    @cached_property
+    def _absorption(self) -> Absorption:
+        return Absorption(self._model, self.absorbing, self.ready)
+
+    def absorption(self) -> Absorption:
+        """The time until a state of `absorbing`, and the chance of each state until then.
+
+        >>> study = sojourn.analyze(sojourn.examples.pump_log(), absorbing="scrapped")
+        >>> study.absorption().states().index.tolist()
+        ['running', 'repair']
+        """
+        return self._absorption
 
     def explain(self, columns: Iterable[str] | None = None, *, rng: Seed = 0) -> pd.DataFrame:
         """Rank what goes with the hidden components of each law, the strongest first.

@@ -35,14 +35,18 @@ def command(
         list[str] | None,
         typer.Option(metavar="A,B", help="The states in which a unit is ready."),
     ] = None,
+    absorbing: Annotated[
+        list[str] | None,
+        typer.Option(metavar="A,B", help="The states that end a unit's life, such as scrapped."),
+    ] = None,
     by: Annotated[
-        str,
+        str | None,
         typer.Option(
             metavar="WORD",
-            help="A law for each state, or for each transition.",
+            help="A law for each state, or for each transition (the default with --absorbing).",
             rich_help_panel=_MODEL,
         ),
-    ] = "state",
+    ] = None,
     conditions: Annotated[
         str | None,
         typer.Option(
@@ -111,11 +115,15 @@ def command(
     from sojourn.study.outline import Outline
 
     check_folder(out)
-    log, names = reader.log_and_ready(files, ready)
+    only_ends = absorbing and not ready
+    log, names = (
+        (reader.log(files, quiet=True), []) if only_ends else reader.log_and_ready(files, ready)
+    )
+    states = {"ready": names, "absorbing": state_names(absorbing, log.states)}
     with progress_bar("Fitting the states") as progress:
         study = analyze(
             log,
-            ready=names,
+            **states,
             by=by,
             conditions=conditions,
             n_jobs=jobs,

@@ -151,7 +151,11 @@ class Log:
 
     def _codes(self) -> tuple[pd.Index, np.ndarray, np.ndarray]:
         states = pd.Index(self.states)
-        here, following = (states.get_indexer(self.visits[c]) for c in ("state", "next_state"))
+        # Only the distinct names are looked up, since a lookup makes an object of each.
+        here, following = (
+            np.append(states.get_indexer(names), -1)[codes]
+            for codes, names in (pd.factorize(self.visits[c]) for c in ("state", "next_state"))
+        )
         return states, here, following
 
     def sequences(self) -> list[list[str]]:

@@ -8,8 +8,8 @@ from sojourn.cli.hints import print_advice
 from sojourn.cli.output import print_notes
 from sojourn.errors import InputError
 from sojourn.logs import Log, read_log
-from sojourn.logs.columns.labels import ready_by_name
-from sojourn.logs.columns.proposal import FULL_COVER, HANDED_OVER
+from sojourn.logs.columns.labels import are_activities, ready_by_name
+from sojourn.logs.columns.proposal import FULL_COVER
 from sojourn.logs.roles import FAILURE_TIMES
 from sojourn.notes import listed
 
@@ -29,7 +29,8 @@ def _nearest(name: str, states: list[str]) -> str | None:
 
 def _likeliest(log: Log, between: str | None, wanted: str) -> tuple[Options, str]:
     """The options that give the likeliest ready states, and the reason."""
-    named = ready_by_name(log.states, log.layout.get("state", ""))
+    column = log.layout.get("state", "")
+    named = ready_by_name(log.states, column)
     if between in log.states:
         others = [state for state in named if state != between]
         return {"ready": [between, *others]}, "it fills the time between the rows"
@@ -37,7 +38,7 @@ def _likeliest(log: Log, between: str | None, wanted: str) -> tuple[Options, str
     sparse = observed < FULL_COVER * (observed + unobserved)
     if named:
         return {"ready": named}, "going by the name"
-    if sparse and log.visits["next_state"].notna().mean() < HANDED_OVER:
+    if sparse and not are_activities(log.visits["next_state"].notna().mean(), column, log.states):
         reason = "the rows leave much of the time uncovered, as a log of outages does"
         return {"between": wanted, "ready": [wanted]}, reason
     return {"ready": [log.summary()["time"].idxmax()]}, "it holds the most time"

@@ -1,13 +1,16 @@
 """`read_log`: the steps from a source to its visits, in order."""
 
 import datetime as dt
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
 from sojourn.errors import InputError
-from sojourn.logs.checks import Checks, check_vague_start, note_header_unit
+from sojourn.logs.checks.lengths import LengthChecks, note_header_unit
+from sojourn.logs.checks.unused import ColumnChecks
 from sojourn.logs.columns.digits import with_colons
+from sojourn.logs.columns.parts import with_whole_dates
 from sojourn.logs.columns.proposal import describe, propose
 from sojourn.logs.columns.survey import Survey
 from sojourn.logs.formats.cells import state_name
@@ -25,10 +28,13 @@ from sojourn.logs.roles import (
 from sojourn.logs.shapes.choice import read_spells
 from sojourn.logs.shapes.totals import without_total_rows
 from sojourn.logs.timeline.assembly import Rules, assemble
+from sojourn.logs.timeline.empty import log_without_rows
 from sojourn.logs.values.clocks import Clock, Timing
 from sojourn.logs.values.labels import read_units
 from sojourn.notes import option
 from sojourn.units import unit_name
+
+_ONE_LENGTH = re.compile(r"\d+(\.\d+)? ?(s|min|h|d)")
 
 
 def read_log(
@@ -78,6 +84,8 @@ def read_log(
     unit, state, next_state, start, end, duration, censored
         Column names. Plain names are found unasked, and "" says that there is no such column.
         `unit` may list several columns; `start` and `end` may each list a date and a time of day.
+        `duration` may also be one length for all rows, such as "1d". `censored` and `event` may
+        name the values that count, as in "status=2".
     event
         A column that is 1 where the visit ended. With a row for each possible move, it is 1 on the
         move made. With failure times only, a row with 0 ends its unit's watch.
@@ -166,9 +174,9 @@ class _Tables:
         if spelling not in self._read:
             for stream, position in self._positions:
                 stream.seek(position)
-            asked = _columns_asked(options)
+            asked, outages = _columns_asked(options), options["between"] is not None
             spelled = replace(spelling, skip_bad=options["skip_bad"], asked=asked)
-            self._read[spelling] = read_table(self._source, spelled)
+            self._read[spelling] = read_table(self._source, spelled, may_be_empty=outages)
         table = self._read[spelling]
         ledger = table.ledger.copy()
         ledger.skip_bad = options["skip_bad"]
@@ -180,21 +188,38 @@ def _columns_asked(options: Mapping[str, Any], roles: Sequence[str] = COLUMN_ROL
     return [name for names in (*map(options.get, roles), *phases) for name in as_names(names)]
 
 
+def _respelled(table: Table, options: Mapping[str, Any]) -> tuple[Table, Survey]:
+    """The table with its times in spellings that can be read, and a survey of its columns."""
+    length = options["duration"]
+    if isinstance(length, str) and length not in table.columns and _ONE_LENGTH.fullmatch(length):
+        frame = table.frame.assign(**{length: length})
+        table = replace(table, frame=frame, shared=[*table.shared, length])
+    survey = Survey(table)
+    if (dated := with_whole_dates(table, survey)) is not table:
+        table, survey = dated, Survey(dated)
+    if options["number_unit"] and not options["duration"] and not survey.of_kind("date"):
+        return table, survey
+    timed = with_colons(table, survey, _columns_asked(options, ("start", "end")))
+    return timed, survey if timed is table else Survey(timed)
+
+
 def _read(tables: _Tables, options: dict[str, Any]) -> Log:
     if options["between"] is not None and not state_name(options["between"]):
         raise InputError(f"{option('between')} needs the name of a state")
     if options["opens"] is not None or options["closes"] is not None:
-        options = options | {"opens": options["opens"] or "", "between": options["between"] or "up"}
+        options = options | {
+            "opens": "" if options["opens"] is None else options["opens"],
+            "between": options["between"] or "up",
+        }
     timing = Timing(
         unit_name(options["time_unit"]),
         options["number_unit"] and unit_name(options["number_unit"]),
         *(options[name] for name in ("dates", "timezone", "repeated_hour")),
     )
     table = tables.fresh(options)
-    survey = Survey(table)
-    respelled = with_colons(table, survey, _columns_asked(options, ("start", "end")))
-    if respelled is not table:
-        table, survey = respelled, Survey(respelled)
+    if not len(table.frame):
+        return log_without_rows(table, timing, _rules(options))
+    table, survey = _respelled(table, options)
     try:
         return _read_table(table, survey, timing, options)
     except UnclearColumns as error:
@@ -203,22 +228,30 @@ def _read(tables: _Tables, options: dict[str, Any]) -> Log:
         raise InputError(f"{error}{likeliest}", fixes=fixes) from None
 
 
+def _rules(options: Mapping[str, Any]) -> Rules:
+    return Rules(**{rule.name: options[rule.name] for rule in fields(Rules)})
+
+
 def _read_table(table: Table, survey: Survey, timing: Timing, options: dict[str, Any]) -> Log:
     roles = find_roles(table, survey, options)
     if (rest := without_total_rows(table, roles, options["totals"])) is not table:
         table, survey = rest, Survey(rest)
-    timing = Checks(table, survey, roles, options).run(timing)
-    if roles.start and options["start"] is None:
-        check_vague_start(table, roles, survey)
+    checks = ColumnChecks(table, survey, roles, options)
+    checks.run()
+    timing = LengthChecks(table, survey, roles, options).run(timing)
     unit_codes, units = read_units(table, roles.unit)
     reading = read_spells(table, survey, roles, timing, unit_codes, options)
     clock = reading.clock
     note_header_unit(table, roles.duration + roles.start * bool(clock.number_unit), timing)
-    rules = Rules(**{rule.name: options[rule.name] for rule in fields(Rules)})
+    rules = _rules(options)
     layout = _layout(table, roles, timing, clock, options["between"] is not None)
-    return assemble(
-        reading.spells, table, roles, timing, clock, units, reading.states, rules, layout
-    )
+    parts = (table, roles, timing, clock, units, reading.states, rules, layout, reading.last_seen)
+    try:
+        return assemble(reading.spells, *parts)
+    except InputError as error:
+        if error.fixes == [{"overlap": "latest"}]:
+            error.fixes = [{"overlap": checks.overlap_rule()}]
+        raise
 
 
 def _layout(

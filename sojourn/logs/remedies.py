@@ -11,6 +11,7 @@ Result = TypeVar("Result")
 
 # Every attempt reads the whole table again.
 _MOST_ATTEMPTS = 16
+_REPAIRS = ("overlap", "skip_bad")
 
 
 def as_arguments(options: Mapping[str, Any]) -> str:
@@ -50,7 +51,9 @@ class _Search:
                 found.append(so_far | fix)
             except InputError as later:
                 found += self.complete(later, so_far | fix, first and not at)
-        return found
+        # A later reading that works only once rows are overruled or left out is not a rival.
+        needed = found[0].keys() if found else ()
+        return [one for one in found if all(name in needed for name in one.keys() & _REPAIRS)]
 
 
 def read_or_explain(read: Callable[[dict[str, Any]], Result], options: dict[str, Any]) -> Result:

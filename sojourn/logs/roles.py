@@ -4,14 +4,19 @@ A role is filled by the user, by a plain name, or by content that leaves no doub
 stops the read, and `sojourn.logs.columns.proposal` then offers the likeliest reading.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from sojourn.errors import InputError
 from sojourn.logs.columns.labels import sounds_ready
 from sojourn.logs.columns.survey import Survey
-from sojourn.logs.columns.times import Times, guess_times, repeats_length
+from sojourn.logs.columns.times import Times, difference_of, guess_times, repeats_length
+from sojourn.logs.durations.censoring import Marks
 from sojourn.logs.formats.cells import state_name
 from sojourn.logs.formats.headers import PLAIN, candidates, is_among, key, named, only
 from sojourn.logs.formats.tables import Table
@@ -27,10 +32,27 @@ FAILURE_TIMES = "failure times only"
 _MOST_COLUMNS = {"unit": 20, "start": 2, "end": 2}
 # Whole numbers under "from" and "to" may be states if there are at most this many.
 _MOST_NUMBERED_STATES = 20
+# Numbers in no order rise in half the rows, and times do but for a change of unit or a slip.
+_MOSTLY_RISING = 0.75
+# Each option, with those that cannot go with it.
+_EXCLUDES = {
+    "end": ("duration",),
+    "censored": ("event",),
+    "phases": ("state", "next_state", "censored", "event", "opens"),
+    "opens": ("next_state", "end", "duration", "censored", "event"),
+}
 
 
 class UnclearColumns(InputError):
     """The columns do not settle how to read the rows. The reader adds its likeliest reading."""
+
+
+@contextmanager
+def _as_unclear() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise UnclearColumns(*error.args) from None
 
 
 @dataclass
@@ -38,7 +60,7 @@ class Roles:
     """The columns of each role: none, one, or for a unit or a time, several.
 
     `phases` gives the columns of the time at which each phase begins. `special` names a shape in
-    which a row is not simply a visit.
+    which a row is not simply a visit. `marks` has any values named with `censored` or `event`.
     """
 
     unit: list[str] = field(default_factory=list)
@@ -51,6 +73,7 @@ class Roles:
     event: list[str] = field(default_factory=list)
     phases: dict[str, list[str]] = field(default_factory=dict)
     special: str = ""
+    marks: Marks | None = None
 
     @property
     def has_ends(self) -> bool:
@@ -83,6 +106,8 @@ def as_names(given: Names) -> list[str]:
 def columns_named(role: str, given: Names, columns: Sequence[str]) -> list[str]:
     """The columns that the user named for a role."""
     asked = as_names(given)
+    if role in ("censored", "event") and len(asked) == 1:
+        return [Marks.given(role, asked[0], columns).column]
     if len(asked) == 1 and role in _MOST_COLUMNS and asked[0] not in columns:
         asked = asked[0].split(",")
     if len(asked) > _MOST_COLUMNS.get(role, 1):
@@ -217,13 +242,18 @@ class _Finder:
     def times_of_duration(self) -> None:
         """Take two columns of any name as start and end, if the duration is their difference."""
         roles, survey = self.roles, self.survey
-        if not roles.duration or (
-            roles.start and not survey.of_kind("date", "clock", among=self.free)
-        ):
+        kinds = ("date", "clock") if roles.start else ("date", "clock", "number")
+        if not roles.duration or not (others := survey.of_kind(*kinds, among=self.free)):
             return
         times = guess_times(survey, self.free + roles.start + roles.duration, Times())
         start, end, duration = times.start, times.end, roles.duration[0]
-        if not (start and end) or start.names == roles.start or duration in times.names():
+        if not (start and start.dated):
+            numbers = [one for one in others if one.kind == "number"]
+            start, end = difference_of(survey[duration], numbers) or (None, None)
+            # Other numbers add up too, such as the waiting and the work that make a repair.
+            if start and not _follow_on(start.values, survey.groups(roles.unit)):
+                return
+        if not (start and end) or start.names == roles.start or duration in start.names + end.names:
             return
         if repeats_length(survey[duration], start, end):
             text = (
@@ -232,6 +262,12 @@ class _Finder:
             )
             self.table.ledger.remark("column", text)
             roles.start, roles.end, roles.duration = start.names, end.names, []
+
+
+def _follow_on(values: np.ndarray, unit: np.ndarray) -> bool:
+    """Whether numbers mostly rise from row to row of a unit, as times do."""
+    steps = pd.Series(values).groupby(unit).diff().dropna()
+    return bool((steps >= 0).mean() >= _MOSTLY_RISING)
 
 
 def _fills_beginning(roles: Roles, survey: Survey, options: Mapping[str, Any]) -> bool:
@@ -277,22 +313,28 @@ def _refuse_if_missing(roles: Roles, survey: Survey, options: Mapping[str, Any])
 def find_roles(table: Table, survey: Survey, options: Mapping[str, Any]) -> Roles:
     """The roles that the user gave, and the rest by their plain names."""
     outages, paired = options["between"] is not None, options["opens"] is not None
-    for one, other in (("end", "duration"), ("censored", "event"), ("phases", "state")):
-        if options[one] and options[other]:
+    for one, other in ((one, other) for one, others in _EXCLUDES.items() for other in others):
+        if as_names(options[one]) and as_names(options[other]):
             raise InputError(f"give {option(one)} or {option(other)}, not both")
-    try:
+    with _as_unclear():
         finder = _Finder(table, survey, options)
-        if options["phases"] is not None:
-            finder.phases(options["phases"])
+    if options["phases"] is not None:
+        finder.phases(options["phases"])
+    if paired or finder.roles.phases:
+        finder.open -= {"next_state", "censored"}
+    with _as_unclear():
         finder.states(outages)
         finder.times(instants=paired)
-        if options["start"] is None and options["end"] is None and not finder.roles.phases:
-            finder.times_of_duration()
         finder.take("censored", candidates("censored", finder.free) * (not finder.roles.event))
         finder.take("unit", candidates("unit", finder.free))
-    except InputError as error:
-        raise UnclearColumns(*error.args) from None
     roles = finder.roles
+    if options["start"] is None and options["end"] is None and not roles.phases:
+        finder.times_of_duration()
+    for role in ("censored", "event"):
+        if getattr(roles, role):
+            roles.marks = Marks.given(
+                role, (as_names(options[role]) or roles.censored)[0], table.columns
+            )
     _refuse_if_missing(roles, survey, options)
     if paired:
         roles.special = "paired events that open and close an outage"

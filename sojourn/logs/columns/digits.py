@@ -8,7 +8,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sojourn.logs.columns.survey import Column, Survey, mentions
+from sojourn.logs.columns.survey import Column, Survey
+from sojourn.logs.columns.times import names_an_end, sounds_like_time
 from sojourn.logs.formats.cells import as_series, as_text
 from sojourn.logs.formats.headers import PLAIN, header_unit, is_among, key
 from sojourn.logs.formats.tables import Table
@@ -28,13 +29,18 @@ def _all_match(cells: pa.Array, pattern: str) -> bool:
     return bool(pc.all(pc.match_substring_regex(cells, pattern)).as_py())
 
 
-def _as_clock(table: Table, column: Column) -> pd.Series | None:
-    """The column with colons, if all its sampled cells are times of day in one spelling."""
+def _as_clock(table: Table, column: Column, scale: float) -> pd.Series | None:
+    """The column with colons, if all its sampled cells are times of day in one spelling.
+
+    `scale` is the hours in 1 where times are plain numbers: 24 for fractions of a day.
+    """
     text = as_text(table.frame[column.name])
     cells = column.text.filter(column.filled)
     hours = column.kind == "number" and np.nanmax(column.values) <= _LAST_HOUR
-    if hours and not column.mostly(r"^0\d\d") and not _all_match(cells, _SPELLINGS[-1][1]):
-        minutes = pd.Series(np.round(60 * peek_lengths(table, column.name)))
+    # 6.30 is half past six, but 6.25 beside 8.50 has quarters of an hour.
+    dotted = _all_match(cells, _SPELLINGS[-1][1]) and not _all_match(cells, r"\.(00|25|50)$")
+    if hours and not column.mostly(r"^0\d\d") and (scale > 1 or not dotted):
+        minutes = pd.Series(np.round(60 * scale * peek_lengths(table, column.name)))
         return minutes.map(lambda m: f"{m // 60:.0f}:{m % 60:02.0f}", na_action="ignore")
     for width, pattern in _SPELLINGS:
         if _all_match(pc.utf8_lpad(cells, width, "0"), pattern):
@@ -44,23 +50,35 @@ def _as_clock(table: Table, column: Column) -> pd.Series | None:
     return None
 
 
+def _is_named(name: str, asked: Collection[str]) -> bool:
+    return name in asked or is_among(name, PLAIN["start"][0] | PLAIN["end"][0])
+
+
 def _may_be_clock(column: Column, asked: Collection[str]) -> bool:
     name = column.name
     if header_unit(name) or column.kind not in ("number", "label", "length") or column.is_flag:
         return False
     if key(name) in ("from", "to") and column.mostly(r"^\d\d?$"):
         return False  # These may be numbered states.
-    padded = column.mostly(r"^\d{4}(\d\d)?$") and any(word[0] == "0" for word in column.words)
-    named = name in asked or is_among(name, PLAIN["start"][0] | PLAIN["end"][0])
-    return named or (padded and mentions(name, ("time", "start", "end", "stop", "hour", "at")))
+    timely = sounds_like_time(name) or names_an_end(name) or key(name) == "hour"
+    return _is_named(name, asked) or (timely and column.mostly(r"^\d{4}(\d\d)?$"))
+
+
+def _is_padded(column: Column) -> bool:
+    return column.mostly(r"^\d{4}(\d\d)?$") and any(word[0] == "0" for word in column.words)
 
 
 def with_colons(table: Table, survey: Survey, asked: Collection[str]) -> Table:
-    """The table with such times respelled. They count as times only beside a column of dates."""
+    """The table with such times respelled. They need a column of dates, or a leading zero."""
     likely = [name for name in table.columns if _may_be_clock(survey[name], asked)]
-    if not likely or not survey.date_for(likely[0]):
+    padded = any(_is_padded(survey[name]) for name in likely)
+    if not padded:
+        likely = [name for name in likely if _is_named(name, asked)]
+    if not likely or not (padded or survey.date_for(likely[0])):
         return table
-    tried = {name: _as_clock(table, survey[name]) for name in likely}
+    values = np.concatenate([survey[name].values for name in likely])
+    scale = _LAST_HOUR if (values % 1 > 0).any() and not (values > 1).any() else 1
+    tried = {name: _as_clock(table, survey[name], scale) for name in likely}
     clocks = {name: cells for name, cells in tried.items() if cells is not None}
     if not clocks:
         return table

@@ -1,7 +1,6 @@
 """Columns of yes and no that say which rows ended."""
 
 from collections.abc import Sequence
-from math import comb
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,8 @@ _ABOUT_ENDING = words(
 )
 # A flag with no telling name must be this unlikely to fall on last rows by chance.
 _CHANCE = 0.1
+# Other columns of two values are commoner, and so must be unlikelier.
+_CHANCE_OF_WORDS = 0.01
 
 
 def _flags(table: Table, survey: Survey, free: Sequence[str]) -> dict[str, np.ndarray]:
@@ -53,21 +54,38 @@ def move_flags(table: Table, survey: Survey, free: Sequence[str], visit: np.ndar
     return [name for name in found if mentions(name, _ABOUT_ENDING)] or found
 
 
+def _marks_last_rows(
+    name: str, codes: np.ndarray, last: np.ndarray, closed: np.ndarray, *, is_flag: bool
+) -> int | None:
+    """The one of two values that only last rows have, if that is no accident and matters."""
+    usual = pd.unique(codes[~last])
+    if len(usual) != 1 or not ((odd := codes != usual[0]) & closed).any():
+        return None
+    chance = np.prod((last.sum() - np.arange(odd.sum())) / (len(last) - np.arange(odd.sum())))
+    telling = chance <= (_CHANCE if is_flag else _CHANCE_OF_WORDS) or mentions(name, _ABOUT_ENDING)
+    return int(codes[odd][0]) if telling else None
+
+
 def censoring_flag(
     table: Table, survey: Survey, free: Sequence[str], last: np.ndarray, closed: np.ndarray
 ) -> tuple[str, list[dict[str, Any]]] | None:
-    """A flag that would censor rows now taken as ended, and the options that would use it.
+    """A column that would censor rows now taken as ended, and the options that would use it.
 
     Only a unit's `last` row can still be running, so the other rows show which value means ended.
     """
-    for name, yes in _flags(table, survey, free).items():
-        usual = pd.unique(yes[~last])
-        speaks = explains_itself(flag_words(table.frame[name])[1])
-        if len(usual) == 1:
-            odd = yes != usual[0]
-            chance = comb(int(last.sum()), int(odd.sum())) / comb(len(last), int(odd.sum()))
-            if (odd & closed).any() and (chance <= _CHANCE or mentions(name, _ABOUT_ENDING)):
-                return name, [{"event" if usual[0] else "censored": name}]
-        elif speaks or mentions(name, ("cens", "susp") if len(usual) else _ABOUT_ENDING):
-            return name, [{"event": name}, {"censored": name}][: 1 if speaks else 2]
+    flags = _flags(table, survey, free)
+    for name in free:
+        codes, values = flag_words(table.frame[name])
+        if name in flags and len(pd.unique(flags[name][~last])) != 1:
+            speaks = explains_itself(values)
+            if speaks or mentions(name, _ABOUT_ENDING if last.all() else ("cens", "susp")):
+                return name, [{"event": name}, {"censored": name}][: 1 if speaks else 2]
+        elif name in flags:
+            yes = _marks_last_rows(name, flags[name], last, closed, is_flag=True)
+            if yes is not None:
+                return name, [{"censored" if yes else "event": name}]
+        elif len(values) == 2 and all(values):
+            odd = _marks_last_rows(" ".join([name, *values]), codes, last, closed, is_flag=False)
+            if odd is not None:
+                return name, [{"censored": f"{name}={values[odd]}"}]
     return None

@@ -6,6 +6,7 @@ share an instant or repeat a state as often as the same number of rows drawn at 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import permutations
 
 import numpy as np
@@ -15,10 +16,15 @@ from sojourn.logs.columns.survey import Column, Survey, mentions
 from sojourn.logs.columns.times import Times
 from sojourn.logs.formats.headers import PLAIN, candidates, key, words
 
-_UNIT = (*sorted(PLAIN["unit"][0]), "bike", "host", "server", "engine", "pump", "tag", "resource")
-_PLACE = ("system", "site", "plant", "line", "station", "depot", "cluster", "farm", "location")
-_IDENTIFIER = ("id", "no", "nr", "num", "number", "name", "serial")
-_STATE = ("state", "status", "mode", "event", "activity", "task", "category", "condition", "phase")
+# Words only rank the columns that the content allows.
+_UNIT = PLAIN["unit"][0] | words(
+    "bike, host, server, engine, pump, tag, resource, maquina, equipo, equipamento, maschine"
+)
+_PLACE = words("system, site, plant, line, station, depot, cluster, farm, location")
+_IDENTIFIER = words("id, no, nr, num, number, name, serial")
+_STATE = words(
+    "state, status, mode, event, activity, task, category, condition, phase, estado, zustand, etat"
+)
 _REMARK = words(
     "reason, cause, code, type, descr, comment, message, alarm, fault, error, failure, shift, "
     "order, ticket, level, severity, class"
@@ -28,11 +34,9 @@ _READY = words(
     "producing, productive, in service, normal, online, idle, standby, free, healthy, praca, "
     "gotowosc, sprawny, provoz"
 )
-_LEFT, _ENTERED = ("from", "old", "prev", "before"), ("to", "new", "next", "after")
-_OPENING = ("on", "start", "begin", "open", "raise", "set", "active", "trigger", "occur", "in")
-_CLOSING = ("off", "end", "ended", "stop", "close", "clear", "reset", "resol", "inactive", "out")
-_OF_MACHINE = ("power", "machine", "motor", "engine", "pump", "run", "active", "in")
-_FAULT = ("alarm", "alert", "fault", "fail", "error", "outage", "down", "maint", "repair")
+_LEFT = words("from, old, prev, before, origin, source")
+_ENTERED = words("to, new, next, after, dest, target")
+FAULT = words("alarm, alert, fault, fail, error, outage, down, maint, repair")
 _SWITCHES = (("on", "off"), ("1", "0"), ("true", "false"), ("yes", "no"))
 
 # Fewer clashes than this, expected by chance, prove nothing by their absence.
@@ -44,6 +48,10 @@ _MOST_UNNAMED_STATES = 12
 _MOST_STATES = 100
 # A column that is empty in many rows would lose them all.
 _LEAST_FILLED = 0.8
+# A gap of this share of the median row is the time taken to press the next button.
+_NEAR = 0.1
+# Few outages lead straight into another, but half do where each is a wait and then a repair.
+_HANDED_OVER, _HANDED_OVER_AMONG_OUTAGES = 0.2, 0.6
 
 
 def sounds_ready(state: str) -> bool:
@@ -55,10 +63,21 @@ def ready_by_name(states: Sequence[str], column: str) -> list[str]:
     """The states that sound ready. Under a name such as "alarm", on and 1 mean the opposite."""
     for on, off in _SWITCHES:
         if sorted(map(key, states)) == sorted([on, off]):
-            wanted = off if mentions(column, _FAULT) else on
+            wanted = off if mentions(column, FAULT) else on
             told = on == "on" or wanted == off or any(map(sounds_ready, key(column).split()))
             return [state for state in states if key(state) == wanted and told]
     return [state for state in states if sounds_ready(state)]
+
+
+def are_activities(handed_over: float, column: str, states: Sequence[str]) -> bool:
+    """Whether rows with gaps are all that units did, and not outages.
+
+    `handed_over` is the share of rows that lead straight into another state.
+    """
+    stopped = FAULT | {"wait", "delay"}
+    outages = 2 * sum(mentions(state, stopped) for state in states) > len(states)
+    outages |= mentions(column, FAULT | _REMARK)
+    return handed_over >= (_HANDED_OVER_AMONG_OUTAGES if outages else _HANDED_OVER)
 
 
 @dataclass
@@ -108,6 +127,15 @@ class Rows:
         removed = 1 - self.clashes(unit, states) / np.maximum(chance, _FEWEST_CLASHES)
         return float(removed[chance >= _FEWEST_CLASHES].max(initial=0))
 
+    def handed_over(self, unit: np.ndarray, state: np.ndarray) -> float:
+        """The share of changes of state in which the next row starts about when its own ends."""
+        assert self.end is not None
+        this, following = self.neighbours(unit)
+        near = _NEAR * np.nanmedian(self.end - self.start)
+        close = np.abs(self.start[following] - self.end[this]) <= near
+        changes = state[this] != state[following]
+        return float((close & changes).sum() / max(1, (~close | changes).sum()))
+
     def covered(self, unit: np.ndarray) -> float:
         """The share of the time between a unit's first and last rows that its rows cover."""
         assert self.end is not None
@@ -128,7 +156,10 @@ def _labels(survey: Survey, free: Sequence[str]) -> list[Column]:
 
 def _state_prior(column: Column) -> float:
     name = column.name
-    score = 2 * len(candidates("state", [name])) + 2 * mentions(name, _STATE)
+    # A failure's mode or category tells what went wrong, and not which state the unit was in.
+    score = 2 * (mentions(name, _STATE) and not mentions(name, FAULT))
+    score += 2 * len(candidates("state", [name]))
+    score += 3 * bool(column.is_flag and ready_by_name(column.words, name))
     score += 3 * any(map(sounds_ready, column.words[:_MOST_STATES]))
     return score + mentions(name, _REMARK) / 2 - 2 * mentions(name, _UNIT) * (score == 0)
 
@@ -150,9 +181,26 @@ def _unit_prior(column: Column, first: bool) -> float:
     score = 3.0 * mentions(name, _UNIT) or 1.5 * mentions(name, _PLACE)
     score += len(candidates("unit", [name])) + mentions(name, _IDENTIFIER) / 2 + first
     score += column.mostly(r"^\pL[\pL_ ]{0,11}[-_ #]?\d[-\w]*$|^[-0-9a-f]{16,}$")
-    return (
-        score - 3 * mentions(name, {*_STATE, *_REMARK}) - 3 * any(map(sounds_ready, column.words))
-    )
+    return score - 3 * mentions(name, _STATE | _REMARK) - 3 * any(map(sounds_ready, column.words))
+
+
+def _blocks(column: Column, rows: Rows) -> float:
+    """The evidence of one block of rows for each value, and of times that start again with it."""
+    edges = np.flatnonzero(np.diff(column.codes))
+    if not 0 < len(edges) < len(column.words) <= len(column.codes) / 2:
+        return 0
+    falls = np.diff(rows.start) < 0
+    restarts = falls[edges].mean() > 0.5 and falls.sum() == falls[edges].sum()
+    return 2 if restarts else 0.5
+
+
+def _is_enough(column: Column, both: np.ndarray, rows: Rows) -> bool:
+    """Whether another column only lists the rows of this one's units several times over."""
+    if rows.end is None:
+        return False
+    once = ~pd.DataFrame([column.codes, rows.start, rows.end]).T.duplicated().to_numpy()
+    clashes = Rows(rows.start[once], rows.end[once]).clashes(column.codes[once])[0]
+    return not once.all() and clashes <= rows.clashes(both)[0] and clashes > 0
 
 
 def guess_unit(survey: Survey, free: Sequence[str], rows: Rows, states: Sequence[str]) -> list[str]:
@@ -162,29 +210,29 @@ def guess_unit(survey: Survey, free: Sequence[str], rows: Rows, states: Sequence
     labels = [one for one in labels if len(one.words) > 1 or candidates("unit", [one.name])]
     likely = [survey[name] for name in states] or _state_columns(survey, free)[:3]
 
-    def evidence(column: Column, within: Sequence[str] = ()) -> float:
+    @cache
+    def evidence(column: Column, *within: str) -> float:
         codes = [one.codes for one in likely if one is not column and rows.end is None]
         split = survey.groups([*within, column.name])
         return rows.evidence(split, survey.groups(within), codes)
 
     def score(column: Column) -> float:
         found = evidence(column)
-        prior = _unit_prior(column, first=column.name == survey.names[0])
+        prior = _unit_prior(column, first=column.name == survey.names[0]) + _blocks(column, rows)
         # Counts and measurements are whole numbers too, and split rows finely by accident.
         return prior + found + 2 * (found >= EVIDENT) - (column.kind == "number") / 2
 
-    scores = {column.name: score(column) for column in labels}
-    if not scores or max(scores.values()) < 1:
+    best = max(labels, key=score, default=None)
+    if best is None or score(best) < 1:
         return []
-    best = max(scores, key=scores.__getitem__)
-    outer = [
-        column
-        for column in labels
-        if column.name != best and mentions(column.name, _PLACE + _UNIT)
-        if not mentions(column.name, {*_STATE, *_REMARK}) and evidence(column, [best]) >= EVIDENT
-    ]
-    found = {best, *(one.name for one in sorted(outer, key=lambda one: -evidence(one, [best]))[:1])}
-    return [name for name in survey.names if name in found]
+    named = [one for one in labels if one is not best and mentions(one.name, _PLACE | _UNIT)]
+    named = [one for one in named if not mentions(one.name, _STATE | _REMARK)]
+    outer = max(named, key=lambda one: evidence(one, best.name), default=None)
+    if outer is None or evidence(outer, best.name) < EVIDENT:
+        return [best.name]
+    pair = [name for name in survey.names if name in (best.name, outer.name)]
+    enough = [one.name for one in (best, outer) if _is_enough(one, survey.groups(pair), rows)]
+    return enough[:1] or pair
 
 
 def guess_state(
@@ -206,42 +254,18 @@ def guess_state(
     return best if best and scores[best] >= (-2 if needed else 2) else None
 
 
-def guess_pair(column: Column, rows: Rows, unit: np.ndarray) -> tuple[str, str] | None:
-    """The values that open and close an outage, if the column is one of paired events."""
-    if len(column.words) != 2 or any(map(sounds_ready, column.words)):
-        return None
-    for opens, closes in (column.words, column.words[::-1]):
-        # The words that differ decide, so "stop_start" opens and "stop_end" closes.
-        first, second = (set(key(word).split()) for word in (opens, closes))
-        own, other = " ".join(first - second), " ".join(second - first)
-        # "Start" and "stop", or "power on" and "power off", are a machine's and mean the opposite.
-        of_machine = mentions(other, ("stop",)) or mentions(opens, _OF_MACHINE)
-        about_fault = mentions(f"{opens} {column.name}", _FAULT)
-        if mentions(own, _OPENING) and mentions(other, _CLOSING):
-            return (opens, closes) if about_fault or not of_machine else None
-    return nested_pair(column, rows, unit)
-
-
-def nested_pair(column: Column, rows: Rows, unit: np.ndarray) -> tuple[str, str] | None:
-    """As `guess_pair`, by content alone: two values that repeat, yet balance like brackets."""
-    if len(column.words) != 2 or not column.filled.all():
-        return None
-    order = np.lexsort((rows.start, unit))
-    codes = column.codes[order]
-    depth = pd.Series(np.where(codes == codes[0], 1, -1)).groupby(unit[order]).cumsum()
-    balanced = depth.min() >= 0 and depth.groupby(unit[order]).last().max() <= 1
-    if not (balanced and depth.max() > 1 and (depth == 0).any()):
-        return None
-    return column.words[codes[0]], column.words[1 - codes[0]]
-
-
 def guess_two_states(survey: Survey, free: Sequence[str]) -> tuple[str, str] | None:
     """The columns of the state left and the state entered: one's value is next in the other."""
-    labels = [one for one in _state_columns(survey, free) if not one.is_flag or one.kind == "label"]
+    named = [survey[name] for name in free if mentions(name, _LEFT | _ENTERED)]
+    labels = [one for one in named if one.could_name and len(one.words) <= _MOST_UNNAMED_STATES]
+    labels += [one for one in _state_columns(survey, free) if one not in labels and not one.is_flag]
     for left, entered in permutations(labels[:_MOST_UNNAMED_STATES], 2):
         here, there = (one.text.to_numpy(zero_copy_only=False) for one in (left, entered))
         follows = np.mean(there[:-1] == here[1:]) >= EVIDENT and np.mean(here != there) >= EVIDENT
-        named = mentions(left.name, _LEFT) and mentions(entered.name, _ENTERED)
-        if set(left.words) & set(entered.words) and (named or (follows and len(left.words) > 2)):
+        by_name = mentions(left.name, _LEFT) and mentions(entered.name, _ENTERED)
+        follows &= len(left.words) > 2 and np.mean(here[:-1] != here[1:]) >= EVIDENT
+        # Two times, such as "from" and "to", are numbers too, but seldom come back to a value.
+        recur = left.kind == "label" or len(left.words) <= len(here) / 2
+        if set(left.words) & set(entered.words) and recur and (by_name or follows):
             return left.name, entered.name
     return None

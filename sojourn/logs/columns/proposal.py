@@ -7,28 +7,33 @@ from typing import Any
 import numpy as np
 
 from sojourn.errors import InputError
-from sojourn.logs.columns import labels
+from sojourn.logs.columns import events, labels
 from sojourn.logs.columns.labels import Rows
-from sojourn.logs.columns.survey import Survey
+from sojourn.logs.columns.survey import Column, Survey, mentions
 from sojourn.logs.columns.times import (
+    Moment,
     Times,
     guess_times,
     matching_unit,
     moment,
+    never_falls,
     rises,
     sounds_like_end,
+    sounds_like_length,
+    starts_at_zero,
     unit_of,
 )
-from sojourn.logs.formats.headers import candidates
-from sojourn.logs.roles import COLUMN_ROLES, as_names, columns_named
+from sojourn.logs.formats.headers import PLAIN, candidates, is_among
+from sojourn.logs.roles import COLUMN_ROLES, as_names, columns_named, is_vague
 from sojourn.notes import quoted
 
 #: Rows that cover less than this share of the time are taken for outages, and not for all states.
 FULL_COVER = 0.8
-#: If more rows than this share lead straight into another state, they are not outages.
-HANDED_OVER = 0.2
 # Bare durations whose median is above this are as likely to be minutes as hours.
-_USUAL_HOURS = 12
+USUAL_HOURS = 12
+# Dates are days down if, among enough of them, this share follow the day before.
+_FEWEST_DAYS, _DAY_AFTER_DAY = 10, 0.3
+_ONE_DAY = "1d"
 _ROLE_WORDS = {"next_state": "next state", "censored": "censoring", "event": "flag of ending"}
 
 
@@ -47,6 +52,25 @@ def _known(survey: Survey, options: Mapping[str, Any]) -> dict[str, list[str]]:
     return known
 
 
+def _only_last(column: Column, rows: Rows, unit: np.ndarray) -> bool:
+    """Whether a flag changes only in last rows, as one that ends each unit's watch does."""
+    return column.is_flag and len(np.unique(column.codes[rows.neighbours(unit)[0]])) == 1
+
+
+def _are_days_down(start: Moment, steps: np.ndarray) -> bool:
+    """Whether bare dates come in runs of days, with too few ties to be separate failures."""
+    steps = steps[~np.isnan(steps)]
+    if not start.dated or len(steps) < _FEWEST_DAYS or (steps % 24).any():
+        return False
+    return bool(np.mean(steps == 24) > _DAY_AFTER_DAY + 2 * np.mean(steps == 0))
+
+
+def _are_ages(start: Moment) -> bool:
+    """Whether bare numbers lie so near to zero that they count from the start of the watch."""
+    low, high = np.nanmin(start.values), np.nanmax(start.values)
+    return not start.dated and bool(0 < low < high - low)
+
+
 class _Proposal:
     """Fills the open roles in the order in which each helps to find the next."""
 
@@ -54,6 +78,9 @@ class _Proposal:
         self.survey, self.options = survey, options
         self.roles = _known(survey, options)
         self.more: dict[str, Any] = {}
+        plain = [name for name in self.free if is_among(name, PLAIN["state"][0])]
+        if len(plain) == 1 and "state" not in self.roles:
+            self.roles["state"] = plain
 
     @property
     def free(self) -> list[str]:
@@ -92,36 +119,84 @@ class _Proposal:
     def rows(self, times: Times) -> Rows:
         return Rows.of(times, len(self.survey.rows))
 
+    def doubt_duration(self, times: Times, unit: np.ndarray) -> Times:
+        """Drop a guessed duration that nothing bears out, and take one that rises for the start."""
+        column = times.duration
+        if column is None or self.roles.get("duration"):
+            return times
+        if times.start:
+            tiles = matching_unit(self.rows(times).steps(unit), column)
+            return times if tiles or sounds_like_length(column) else Times(times.start)
+        timed = is_vague(column.name) or not sounds_like_length(column)
+        if not self.roles.get("next_state") and (never_falls if timed else rises)(column, unit):
+            return Times(moment(self.survey, [column.name]))
+        return times
+
+    def _state(self, times: Times, unit: np.ndarray, *, needed: bool) -> Column | None:
+        if "state" in self.roles:
+            return self.survey[self.roles["state"][0]] if self.roles["state"] else None
+        free = [name for name in self.free if name not in times.names()]
+        return labels.guess_state(self.survey, free, self.rows(times), unit, needed=needed)
+
+    def stretches(self, times: Times, unit: np.ndarray) -> Column | None:
+        """The state of rows that have an end, or None if they are outages."""
+        rows, state = self.rows(times), self._state(times, unit, needed=True)
+        if self.options["between"] is None and state is not None:
+            if rows.covered(unit) >= FULL_COVER or self.roles.get("next_state"):
+                return state
+            if any(map(labels.sounds_ready, state.words)):
+                named = self.roles.get("end") or self.roles.get("duration")
+                if not (named or sounds_like_end(times)):
+                    # The second time is only when the row was written or received.
+                    times.end = times.duration = None
+                return state
+            if labels.are_activities(rows.handed_over(unit, state.codes), state.name, state.words):
+                return state
+        self.more["between"] = self.options["between"] or "up"
+        return state if self.roles.get("state") else None
+
+    def instants(self, times: Times, unit: np.ndarray) -> Column | None:
+        """The state of rows that have one time: changes of state, paired events or failures."""
+        survey, roles, rows = self.survey, self.roles, self.rows(times)
+        if roles.get("next_state"):
+            entered, roles["next_state"] = roles["next_state"][0], []
+            return survey[entered]
+        state, between = self._state(times, unit, needed=False), self.options["between"]
+        free = [name for name in self.free if name not in times.names()]
+        if self.options["opens"] is not None:
+            return self._holding(as_names(self.options["opens"]), roles.get("state", free))
+        if found := events.guess_events(survey, roles.get("state", free), free, rows, unit):
+            self.more |= {"opens": found[1][0], "closes": found[1][1], "between": between or "up"}
+            return found[0]
+        if state and not roles.get("state") and not labels.ready_by_name(state.words, state.name):
+            about_failures = mentions(" ".join(times.names()), labels.FAULT)
+            if between or about_failures or _only_last(state, rows, unit):
+                state = None
+        if state and times.start and starts_at_zero(times.start.values, unit):
+            self.more["until"] = self.options["until"] or "last"
+        if state is None:
+            self.more["between"] = between or "up"
+            if times.start and _are_days_down(times.start, rows.steps(unit)):
+                self.more["duration"] = _ONE_DAY
+            elif times.start and _are_ages(times.start) and self.options["since"] is None:
+                self.more["since"] = 0
+        return state
+
+    def _holding(self, values: list[str], names: list[str]) -> Column | None:
+        found = (self.survey[name] for name in names)
+        return next((one for one in found if set(values) <= set(one.words)), None)
+
     def shape(self, times: Times, unit: np.ndarray) -> None:
         """The state, and whether the rows are visits, outages, paired events or failures."""
-        survey, roles, rows = self.survey, self.roles, self.rows(times)
-        free = [name for name in self.free if name not in times.names()]
-        sparse = rows.end is not None and not rows.covered(unit) >= FULL_COVER
-        state = survey[roles["state"][0]] if roles.get("state") else None
-        if "state" not in roles:
-            needed = times.start is None or (rows.end is not None and not sparse)
-            state = labels.guess_state(survey, free, rows, unit, needed=needed)
-        has_ready = state is not None and any(map(labels.sounds_ready, state.words))
-        outages = self.options["between"] is not None
-        if sparse and has_ready and not outages and not sounds_like_end(times):
-            # The second time is only when the row was written or received.
+        if self.options["opens"] is not None:
             times.end = times.duration = None
-        elif (sparse and not has_ready and not roles.get("next_state")) or (
-            outages and rows.end is not None
-        ):
-            state = state if roles.get("state") else None
-            outages = True
-        if times.start and not (times.end or times.duration):
-            if roles.get("next_state"):
-                state, roles["next_state"] = survey[roles["next_state"][0]], []
-            elif state and self.options["opens"] is None:
-                if pair := labels.guess_pair(state, rows, unit):
-                    self.more |= {"opens": pair[0], "closes": pair[1]}
-                elif outages and "state" not in roles:
-                    state = None
-        roles["state"] = [state.name] if state else []
-        if times.start and (outages or state is None or self.more):
-            self.more["between"] = self.options["between"] or "up"
+        if times.start is None:
+            state = self._state(times, unit, needed=True)
+        elif times.end or times.duration:
+            state = self.stretches(times, unit)
+        else:
+            state = self.instants(times, unit)
+        self.roles["state"] = [state.name] if state else []
 
     def settle(self, times: Times) -> dict[str, Any]:
         """The options, with "" for a role that a plain name would otherwise fill."""
@@ -137,11 +212,15 @@ class _Proposal:
                 fix[role] = ""
             elif self.options[role]:
                 fix[role] = None
+        if self.options["phases"] is not None:
+            return {role: fix[role] for role in ("unit", "end", "duration") if role in fix}
         return fix | self.more
 
     def _must_deny(self, role: str, times: Times) -> bool:
         if role == "end" and times.start and not times.duration:
             return bool(self.survey.of_kind("date", "clock", "length", "number", among=self.free))
+        if role == "start":
+            return bool(self.survey.of_kind("date", among=self.free))
         if role == "state":
             return not (times.end or times.duration) or bool(candidates(role, self.free))
         if role in ("end", "duration") and (times.end or times.duration):
@@ -155,9 +234,9 @@ def _number_units(times: Times, rows: Rows, unit: np.ndarray) -> list[dict[str, 
     if not (column and times.start and times.start.dated) or unit_of(column):
         return [{}]
     typical = np.nanmedian(column.values)
-    if typical <= _USUAL_HOURS or matching_unit(rows.steps(unit), column):
+    if typical <= USUAL_HOURS or matching_unit(rows.steps(unit), column):
         return [{}]
-    likely = ("s", "min") if typical > _USUAL_HOURS * 60 else ("min", "h")
+    likely = ("s", "min") if typical > USUAL_HOURS * 60 else ("min", "h")
     return [{"number_unit": name} for name in likely]
 
 
@@ -169,9 +248,7 @@ def propose(survey: Survey, options: Mapping[str, Any]) -> list[dict[str, Any]]:
     if times.start is None and times.duration is None:
         return []
     unit = proposal.unit(times)
-    fixed = times.start or proposal.roles.get("duration") or proposal.roles.get("next_state")
-    if times.duration and not fixed and rises(times.duration, unit):
-        times = Times(moment(survey, [times.duration.name]))
+    times = proposal.doubt_duration(times, unit)
     proposal.shape(times, unit)
     if not (proposal.roles["state"] or times.start):
         return []
@@ -187,13 +264,15 @@ def describe(fix: Mapping[str, Any]) -> str:
     parts = [
         f"the {_ROLE_WORDS.get(role, role)} in {' + '.join(map(quoted, as_names(fix[role])))}"
         for role in COLUMN_ROLES
-        if fix.get(role)
+        if fix.get(role) and (role, fix[role]) != ("duration", _ONE_DAY)
     ]
     if fix.get("unit") == "":
         parts.insert(0, "one unit")
     if "opens" in fix:
         parts.append(f"an outage from each {quoted(fix['opens'])} to its {quoted(fix['closes'])}")
     elif "between" in fix:
-        lasts = fix.get("end") or fix.get("duration")
-        parts.append("every row an outage" if lasts else "every row a failure of unknown length")
+        what = "an outage" if fix.get("end") or fix.get("duration") else "a failure of no length"
+        parts.append(f"every row {'a day down' if fix.get('duration') == _ONE_DAY else what}")
+    if "since" in fix:
+        parts.append(f"every unit watched from {fix['since']}")
     return ", ".join(parts)

@@ -10,11 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sojourn.logs.formats.cells import as_series, as_text, distinct, is_missing, mask
-from sojourn.logs.formats.headers import clock_unit, key
+from sojourn.logs.formats.headers import clock_unit, header_unit, key, words
 from sojourn.logs.formats.tables import Spelling, Table, read_table
+from sojourn.logs.values.clocks import EPOCHS
 from sojourn.logs.values.flags import are_flags
 from sojourn.logs.values.quantities import could_be_numbers, peek_lengths
 from sojourn.logs.values.stamps import HOUR, are_clock_times, are_dates, read_stamps
+from sojourn.units import SECONDS
 
 Kind = Literal["date", "clock", "length", "number", "label", "empty"]
 
@@ -24,6 +26,7 @@ _RUNS, _RUN_ROWS = 5, 2000
 _KIND_CELLS = 200
 # A shorter stem, such as "on", must be a whole word of a name.
 _SHORTEST_PREFIX = 4
+_NUMBERED = words("id, no, nr, number, code, order, wo, ticket, cost, km, miles, odometer")
 
 
 def mentions(name: str, stems: Iterable[str]) -> bool:
@@ -110,9 +113,26 @@ class Column:
             return np.where(np.isnan(hours), self._lengths, hours)
         if self.kind in ("length", "clock"):
             return self._lengths
+        if self.kind != "number":
+            return np.full(len(self.text), np.nan)
         digits = pc.replace_substring(self.text, ",", ".").to_numpy(zero_copy_only=False)
         values = pd.to_numeric(digits, errors="coerce").astype(float)
         return np.where(np.isfinite(values), values, np.nan)
+
+    @cached_property
+    def counted_dates(self) -> np.ndarray | None:
+        """In hours, the dates that the numbers are if they lie where Unix or Excel dates do."""
+        if mentions(self.name, _NUMBERED) or header_unit(self.name) or self.kind != "number":
+            return None
+        if np.isnan(self.values).all():
+            return None
+        low, high = np.nanmin(self.values), np.nanmax(self.values)
+        for unit, zero, (first, last) in EPOCHS.values():
+            # Whole numbers of five digits are too common to be taken for days unless named so.
+            telling = unit != "d" or not self.could_name or mentions(self.name, ("date", "day"))
+            if first <= low and high <= last and telling:
+                return (self.values - zero) * SECONDS[unit] / SECONDS["h"]
+        return None
 
     @cached_property
     def codes(self) -> np.ndarray:

@@ -8,18 +8,28 @@ import numpy as np
 import pandas as pd
 
 from sojourn.logs.columns.survey import Column, Survey, mentions
-from sojourn.logs.formats.headers import PLAIN, candidates, header_unit, is_among, words
+from sojourn.logs.formats.headers import PLAIN, candidates, header_unit, is_among, key, words
 from sojourn.units import SECONDS
 
 # Words only rank the readings that the content allows.
-_START = ("start", "begin", "began", "from", "on", "open", "raised", "tstart", "occur", "dispatch")
+_START = words(
+    "start, begin, began, from, on, open, raised, tstart, occur, dispatch, entry, t0, inicio, "
+    "von, debut"
+)
 _END = words(
     "end, ended, endtime, stop, finish, to, off, until, close, clear, tstop, restor, resol, "
-    "fixed, complet, return"
+    "fixed, repaired, complet, return, exit, t1, fin, fim, termino, ende, bis"
 )
-_NOT_ACTUAL = ("plan", "sched", "estim", "expect", "due", "target", "updat", "modif", "export")
-_LENGTH = ("duration", "dur", "downtime", "down", "elapsed", "length", "lost", "ttr", "outage")
-_TIME = ("time", "t", "age", "date", "when")
+_NOT_ACTUAL = words("plan, sched, estim, expect, due, target, updat, modif, export")
+ACTUAL = words("actual, real")
+_LENGTH = words(
+    "duration, dur, downtime, down, elapsed, length, lost, ttr, outage, duracion, duracao, dauer, "
+    "duree, durata"
+)
+_NOT_LENGTH = words("id, no, code, count, cost, year, month, day")
+# Beside the time of a failure, these give the time before it and not its own length.
+_TIME_UP = words("running, runtime, operating, uptime, since, between, meter, age, tbf, ttf")
+_TIME = words("time, t, age, date, when, at")
 
 #: The share of rows that must bear out a relation between columns. Real files have typing errors.
 MOST_ROWS = 0.9
@@ -30,6 +40,8 @@ _STEPS = (24, 1, 0.25, 0.1, 1 / 60, 0.01, 1 / 3600)
 _MOST_TRIED = 12
 # Durations that would rise so steadily less often than this are taken for times.
 _RISING_BY_CHANCE = 0.01
+# The score of two names that suit a start and an end.
+_BOTH_NAMED = 2
 
 
 @dataclass
@@ -103,6 +115,16 @@ def agreement(lengths: np.ndarray, written: np.ndarray, slack: float) -> float:
     return float(np.mean(np.abs(lengths - written)[telling] <= slack)) if telling.any() else 0.0
 
 
+def is_multiple(lengths: np.ndarray, written: np.ndarray) -> bool:
+    """Whether two sets of lengths are the same but for their unit and their rounding."""
+    both = ~np.isnan(lengths + written)
+    if not written[both].sum():
+        return False
+    scale = lengths[both].sum() / written[both].sum()
+    slack = max(rounding(lengths), scale * rounding(written)) / 2
+    return agreement(lengths, scale * written, slack) >= MOST_ROWS
+
+
 def matching_unit(hours: np.ndarray, column: Column, share: float = MOST_ROWS) -> str | None:
     """The unit in which a column repeats these lengths, allowing for rounding on both sides."""
     step = rounding(column.values) if column.kind == "number" else 1 / 60
@@ -154,6 +176,8 @@ def dated_moments(survey: Survey, free: Sequence[str]) -> list[Moment]:
     groups += [[one.name] for one in dates if all(one.name != group[0] for group in groups)]
     groups.sort(key=lambda group: survey.names.index(group[-1]))
     moments = [moment(survey, group) for group in groups[:_MOST_TRIED]]
+    counted = [] if moments else survey.of_kind("number", among=free)
+    moments += [Moment([c.name], c.counted_dates) for c in counted if c.counted_dates is not None]
     return [one for one in moments if np.isfinite(one.values).any()]
 
 
@@ -161,8 +185,10 @@ def _named(one: Moment, role: str) -> float:
     """How well the name of a time suits the start or the end."""
     name = one.names[-1]
     own, other = (_START, _END) if role == "start" else (_END, _START)
+    # "Time out" may be an end, but "out of service" is not.
+    own |= {"in" if role == "start" else "out"} & set(key(name).split()[-1:])
     score = mentions(name, own) - mentions(name, other) / 2 + len(candidates(role, [name])) / 2
-    return score - 2 * mentions(name, _NOT_ACTUAL)
+    return score - 2 * mentions(name, _NOT_ACTUAL) + mentions(name, ACTUAL)
 
 
 def sounds_like_end(times: Times) -> bool:
@@ -172,16 +198,52 @@ def sounds_like_end(times: Times) -> bool:
     return times.duration is not None and mentions(times.duration.name, _LENGTH)
 
 
+def sounds_like_length(column: Column) -> bool:
+    """Whether a column beside a start says, by its name or its spelling, that it is the length."""
+    return _length_score(column) >= 1 and not mentions(column.name, _TIME_UP)
+
+
+def sounds_like_time(name: str) -> bool:
+    """Whether a name suits the time at which a row began."""
+    return mentions(name, _TIME | _START)
+
+
+def names_an_end(name: str) -> bool:
+    """Whether a name suits the time at which a row ended."""
+    return mentions(name, _END)
+
+
+def difference_of(duration: Column, others: Sequence[Column]) -> tuple[Moment, Moment] | None:
+    """The two columns of bare numbers, or of times of day, whose difference is this duration."""
+    moments = [Moment([one.name], one.values, one.kind == "clock") for one in others[:_MOST_TRIED]]
+    for start, end in permutations(moments, 2):
+        if start.dated == end.dated and repeats_length(duration, start, end):
+            # A duration is also the sum of its parts, such as waiting and work, less nothing.
+            return (start, end) if len(np.unique(start.values)) > 1 else None
+    return None
+
+
+def never_falls(column: Column, unit: np.ndarray) -> bool:
+    """Whether a column rises or stays from each row of a unit to the next, and sometimes rises."""
+    steps = pd.Series(column.values).groupby(unit).diff()
+    return bool((steps > 0).any() and not (steps < 0).any())
+
+
+def starts_at_zero(values: np.ndarray, unit: np.ndarray) -> bool:
+    """Whether there are several units, each with a clock of its own that starts at zero."""
+    return bool(unit.max() > 0 and (pd.Series(values).groupby(unit).first() == 0).all())
+
+
 def rises(column: Column, unit: np.ndarray) -> bool:
     """Whether values never fall within a unit, in so many rows that it is no accident."""
     by_unit = pd.Series(column.values).groupby(unit)
     steps = by_unit.diff().to_numpy()
-    if (steps < 0).any() or not (steps > 0).any():
+    if not never_falls(column, unit):
         return False
     # Of the n! orders of a unit's n distinct values, one rises.
     log_chance = -np.log(pd.Series(steps > 0).groupby(unit).cumsum()[steps > 0] + 1).sum()
     from_zero = (by_unit.first() == 0).all() and (steps > 0).sum() > 1
-    from_zero &= not is_among(column.name, PLAIN["duration"][0])
+    from_zero &= by_unit.ngroups > 1 or not is_among(column.name, PLAIN["duration"][0])
     return bool(from_zero or log_chance < np.log(_RISING_BY_CHANCE))
 
 
@@ -217,7 +279,7 @@ def _best_pair(
         settled = any(repeats_length(one, start, end) for one in others)
         named = _named(start, "start") + _named(end, "end")
         hands_over = _hands_over(start, end)
-        if not (start.dated or settled or hands_over or named >= 2):
+        if not (start.dated or settled or hands_over or named >= _BOTH_NAMED):
             continue
         span = end.after(start)
         # Round the clock, the wrong order of two times of day is the longer one.
@@ -234,7 +296,7 @@ def _length_score(column: Column) -> float:
     name = column.name
     if column.is_flag or (column.values < 0).mean() > 1 - MOST_ROWS:
         return 0
-    if column.kind == "number" and mentions(name, ("id", "no", "code", "count", "cost", "year")):
+    if column.kind == "number" and _NOT_LENGTH & set(key(name).split()):
         return 0
     score: float = (column.kind != "number") + len(candidates("duration", [name]))
     score += mentions(name, _LENGTH) + bool(header_unit(name)) + mentions(name, ("time",)) / 2
@@ -243,9 +305,7 @@ def _length_score(column: Column) -> float:
 
 def _lone_number(numbers: Sequence[Column]) -> Column | None:
     """The one column of numbers that can be a time or a length."""
-    named = [
-        one for one in numbers if _length_score(one) > 0 or mentions(one.name, {*_TIME, *_START})
-    ]
+    named = [one for one in numbers if _length_score(one) > 0 or sounds_like_time(one.name)]
     measured = named or [one for one in numbers if not one.could_name]
     return max(measured, key=_length_score) if named or len(measured) == 1 else None
 
@@ -269,6 +329,7 @@ def guess_times(survey: Survey, free: Sequence[str], known: Times) -> Times:
     if known.start or (moments and moments[0].dated):
         start = max(starts, key=lambda one: _named(one, "start") + 2 * _variety(one))
         lengths = [one for one in lengths if one.name not in start.names and _length_score(one) > 0]
+        lengths.sort(key=sounds_like_length, reverse=True)
         return Times(start, known.end, known.duration or next(iter(lengths), None))
     if known.duration:
         pairs = permutations(moments, 2)

@@ -73,8 +73,8 @@ _FILLERS = words("id, no, nr, number, numer, cislo, name, code, at, utc, local")
 _HEADER_UNITS = {
     "ms": words("ms, milliseconds"),
     "s": words("s, sec, secs, seconds"),
-    "min": words("min, mins, minutes, minuty"),
-    "h": words("h, hr, hrs, hours, godz, godziny, hod, hodiny"),
+    "min": words("min, mins, minutes, minuty, minuten, minutos"),
+    "h": words("h, hr, hrs, hours, godz, godziny, hod, hodiny, stunden, horas"),
     "d": words("d, days, dni, dny"),
     "w": words("weeks"),
     "y": words("years, yrs"),
@@ -107,13 +107,17 @@ def clock_unit(name: str) -> str | None:
 
 
 def header_unit(name: str) -> str | None:
-    """The unit of time that a name ends with, as in "Duration (min)" or "downtime_hours"."""
+    """The unit of time that a name gives, as in "Duration (min)" or "hours_down"."""
     if first_field := clock_unit(name):
         return first_field
     parts = key(name).split()
     if not parts or (len(parts) == 1 and len(parts[0]) == 1):
         return None
-    return next((unit for unit, names in _HEADER_UNITS.items() if parts[-1] in names), None)
+    # A short word at the start, as in "min temperature", is not a unit.
+    for word in (parts[-1], parts[0] * (len(parts[0]) > len("min"))):
+        if found := [unit for unit, names in _HEADER_UNITS.items() if word in names]:
+            return found[0]
+    return None
 
 
 def _squeezed(name: str) -> str:
@@ -130,7 +134,7 @@ def is_among(name: str, plain: Collection[str]) -> bool:
     name = _CLOCK_FORM.sub("", name)
     parts = key(name).split()
     forms = {"".join(parts), "".join(word for word in parts if word not in _FILLERS)}
-    if header_unit(name):
+    if parts and header_unit(f"in {parts[-1]}"):
         forms.add("".join(parts[:-1]).removesuffix("in") if "in" in parts else "".join(parts[:-1]))
     if len(parts) == 1:
         forms.add(parts[0].removesuffix("id"))

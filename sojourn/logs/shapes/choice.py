@@ -8,13 +8,13 @@ import pandas as pd
 
 from sojourn.errors import InputError
 from sojourn.logs.columns.flags import censoring_flag, move_flags
-from sojourn.logs.columns.labels import Rows, nested_pair
 from sojourn.logs.columns.survey import Survey
+from sojourn.logs.durations.censoring import Marks
 from sojourn.logs.formats.headers import only
 from sojourn.logs.formats.tables import Spelling, Table, read_table
 from sojourn.logs.roles import FAILURE_TIMES, Roles, free_columns, is_saved_visits
 from sojourn.logs.shapes import days, failures, moves, pairs, phases
-from sojourn.logs.shapes.rows import Reading, note_censored, read_ended, read_rows
+from sojourn.logs.shapes.rows import Reading, note_censored, read_rows
 from sojourn.logs.timeline.spells import by_unit_and_start
 from sojourn.logs.values.clocks import Timing
 from sojourn.logs.values.labels import States
@@ -55,9 +55,7 @@ def read_spells(
     if roles.special == FAILURE_TIMES:
         return failures.as_instants(reading, states.code(options["between"], "between"))
     note_censored(reading)
-    if not roles.has_ends:
-        _warn_of_pairs(reading, survey, roles)
-    elif roles.duration and len(roles.start) == 1 and not roles.special:
+    if roles.duration and len(roles.start) == 1 and not roles.special:
         first = survey[roles.start[0]]
         if first.kind == "date" and not first.has_time_of_day:
             days.place_in_days(reading, outages=options["between"] is not None)
@@ -72,8 +70,7 @@ def _one_row_a_visit(reading: Reading, survey: Survey, roles: Roles, unflagged: 
         return reading
     visit = moves.visit_codes(reading.spells)
     if name := only("event", move_flags(table, survey, free, visit)):
-        roles.event = [name]
-        reading.spells.ended = np.asarray(read_ended(table, roles))
+        _use_as_event(reading, roles, name)
     if not (roles.event or roles.censored) or visit.max() == len(visit) - 1:
         return reading
     roles.special = moves.SHAPE
@@ -83,7 +80,7 @@ def _one_row_a_visit(reading: Reading, survey: Survey, roles: Roles, unflagged: 
 def _ask_about_flags(reading: Reading, survey: Survey, roles: Roles) -> None:
     """Stop at an unused flag that may mark visits as still running."""
     table, spells = reading.table, reading.spells
-    free = [name for name in free_columns(table, roles) if survey[name].is_flag]
+    free = [name for name in free_columns(table, roles) if 0 < len(survey[name].words) <= 2]
     if not free:
         return
     order = by_unit_and_start(
@@ -99,23 +96,16 @@ def _ask_about_flags(reading: Reading, survey: Survey, roles: Roles) -> None:
         return
     name, fixes = found
     if failure_times and fixes == [{"event": name}]:
-        roles.event, spells.ended = [name], np.asarray(read_ended(table, Roles(event=[name])))
+        _use_as_event(reading, roles, name)
         return
+    choices = " or ".join(option(*given) for fix in fixes for given in fix.items())
     raise InputError(
-        f"column {quoted(name)} may mark the visits that were still running. Use "
-        f"{option('event', name)} if 1 or yes means ended, {option('censored', name)} if it means "
-        f"still running, or {option('censored', '')} if it means something else",
+        f"column {quoted(name)} may mark the visits that were still running. Use it with "
+        f"{choices}, or give {option('censored', '')} if it means something else",
         fixes=fixes,
     )
 
 
-def _warn_of_pairs(reading: Reading, survey: Survey, roles: Roles) -> None:
-    """Two states that balance like brackets are nested events, and the first close ends none."""
-    spells = reading.spells[survey.rows]
-    if pair := nested_pair(survey[roles.state[0]], Rows(spells.start), spells.unit):
-        text = (
-            f"every {quoted(pair[0])} has its own {quoted(pair[1])}, some one inside another; if "
-            f"they open and close outages, give {option('opens', pair[0])} and "
-            f"{option('closes', pair[1])}, or the first close ends them all"
-        )
-        reading.table.ledger.remark("nested_events", text, level="warning")
+def _use_as_event(reading: Reading, roles: Roles, name: str) -> None:
+    roles.event, roles.marks = [name], Marks("event", name)
+    reading.spells.ended = ~roles.marks.censored(reading.table)

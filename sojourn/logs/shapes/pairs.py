@@ -30,7 +30,9 @@ def read_steps(table: Table, column: str, options: Mapping[str, Any]) -> np.ndar
         if not asked:
             raise InputError(f"paired events need both {option('opens')} and {option('closes')}")
         chosen = np.isin(folded, [word.casefold() for word in asked])
-        if unknown := [word for word in asked if word.casefold() not in folded]:
+        unknown = [word for word in asked if word.casefold() not in folded]
+        # A log of outages that are all still open has no close, and a misspelt one has other rows.
+        if unknown and not steps.all():
             raise InputError(
                 f"{option(name)} names {listed(unknown)}, but column {quoted(column)} has "
                 f"{listed(sorted(set(words) - {''}), 12)}"
@@ -139,6 +141,8 @@ def pair_events(
     """A spell for each stretch in which a unit has any outage open."""
     spells, ledger = reading.spells, reading.table.ledger
     ledger.note("other_event", (steps == 0) & ~ledger.bad, "that neither open nor close left out")
+    times = pd.Series(spells.start[~ledger.bad]).groupby(spells.unit[~ledger.bad]).max()
+    reading.last_seen = times.reindex(range(spells.unit.max() + 1)).to_numpy()
     rows = _in_order(reading, steps)
     keys = columns_named("pair_by", pair_by, reading.table.columns)
     if pair_by is None:

@@ -4,16 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sojourn.logs.durations.censoring import Marks
 from sojourn.logs.formats.tables import Table
 from sojourn.logs.roles import Roles, is_saved_visits
 from sojourn.logs.timeline.spells import UNSTATED, Spells, difference
 from sojourn.logs.values.clocks import Clock, Timing, read_times
-from sojourn.logs.values.flags import read_censored
 from sojourn.logs.values.labels import States
 from sojourn.logs.values.quantities import read_lengths
 from sojourn.notes import listed, option
 
 _LONGEST_YEARS = 300
+# As the state entered, these say that none was.
+_NO_MOVE = ("cens", "censor", "censored")
 
 
 @dataclass
@@ -24,6 +26,8 @@ class Reading:
     spells: Spells
     clock: Clock
     states: States
+    #: By unit, the time of its last row, where some rows make no spell.
+    last_seen: np.ndarray | None = None
 
     def take(self, which: np.ndarray) -> "Reading":
         return replace(self, spells=self.spells[which])
@@ -72,11 +76,11 @@ def _read_stretches(
 
 def read_ended(table: Table, roles: Roles) -> np.ndarray | None:
     """Which rows ended, if a column says so."""
-    names = ["ended"] if is_saved_visits(table) else roles.event or roles.censored
-    if not names:
+    marks = Marks("event", "ended") if is_saved_visits(table) else roles.marks
+    if marks is None:
         return None
-    column = table.frame[names[0]]
-    return ~read_censored(column, table.ledger, true_means_ended=names != roles.censored)
+    marks.check(table)
+    return ~marks.censored(table)
 
 
 def read_rows(
@@ -88,6 +92,9 @@ def read_rows(
         table.ledger.reject("no_state", state < 0, f"no state in column {listed(roles.state)}")
     start, end, length, clock = _read_stretches(table, roles, timing, unit)
     target = states.codes[1].copy() if roles.next_state else np.full(size, UNSTATED, dtype=np.int32)
+    for code, name in enumerate(states.names if roles.next_state else ()):
+        if name.casefold() in _NO_MOVE and not (state == code).any():
+            target[target == code] = UNSTATED
     ended, elapsed = read_ended(table, roles), np.zeros(size)
     if ended is None:
         ended = target >= 0 if roles.next_state else np.ones(size, dtype=bool)

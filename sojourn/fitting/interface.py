@@ -71,7 +71,7 @@ def fit(
         How many visits each row stands for.
     cause
         The name of what ended each visit, where that was recorded. The causes then compete, with
-        a law for each. It is ignored on censored rows, and may be missing on others.
+        a law for each. It is ignored on censored rows, and may be missing where it is not known.
     covariates
         A table with a row for each time: numbers, and names or categories, whose first level is
         the reference. Rows with a missing value are left out, with a warning.

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn.display import for_notebook
-from sojourn.fitting import checks, scoring
+from sojourn.fitting import checks, scoring, summary
 from sojourn.fitting.candidates import Candidate, Scorer
 from sojourn.fitting.options import Options
-from sojourn.laws import Cured, Mixture
+from sojourn.laws import Mixture
 from sojourn.laws.base import Seed
 from sojourn.laws.family import Array
 from sojourn.laws.more_families import GENGAMMA
@@ -22,7 +22,6 @@ from sojourn.samples.causes import sample_from_dict
 from sojourn.samples.columns import checked_columns
 from sojourn.samples.empirical import Empirical
 from sojourn.samples.sample import Sample
-from sojourn.units import readable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -111,19 +110,22 @@ class Fit:
 
     @property
     def n_parameters(self) -> int:
+        """The free parameters of the law, as the criteria count them."""
         return self._winner.n_parameters
 
     @property
     def aic(self) -> float:
+        """Akaike's criterion, 2 · parameters − 2 · loglik. Lower is better."""
         return self._scorer.score(self._winner, "aic")
 
     @property
     def aicc(self) -> float:
+        """AIC, corrected for a small sample."""
         return self._scorer.score(self._winner, "aicc")
 
     @property
     def bic(self) -> float:
-        """With n the number of visits, censored ones included."""
+        """The Bayesian criterion, with n the number of visits, censored ones included."""
         return self._scorer.score(self._winner, "bic")
 
     @cached_property
@@ -138,6 +140,7 @@ class Fit:
 
     @property
     def converged(self) -> bool:
+        """Whether the search ended at a maximum of the likelihood."""
         return self._winner.converged
 
     @property
@@ -187,29 +190,12 @@ class Fit:
 
         With cure, the weights are shares of the visits that end. Of competing causes, the weight
         is the chance of being the one that ends a visit, and the times are as if it acted alone.
-        """
-        import pandas as pd
 
-        law = self.law
-        table = pd.DataFrame([{"family": c.family} | c.params for c in law.components])
-        table.insert(1, "weight", law.weights)
-        # The normal family has a parameter named "mean"; for a law of ln t, that is of the log.
-        if "mean" in table and self.options.scale == "log":
-            table = table.rename(columns={"mean": "mean_log"})
-        if "mean" in table and law.shift:
-            table = table.rename(columns={"mean": "mean_after_shift"})
-        if law.causes:
-            table.insert(0, "cause", law.causes)
-        table = table.assign(
-            **{
-                name: getattr(law, name)
-                for name in ("shift", "cure")
-                if getattr(self.options, name)
-            }
-        )
-        table["mean"] = [part.mean() for part in law.parts]
-        table["median"] = [part.median() for part in law.parts]
-        return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="component"))
+        >>> import sojourn
+        >>> list(sojourn.fit([2, 3, 7, 11], family="weibull").summary())
+        ['family', 'weight', 'shape', 'scale', 'mean', 'median']
+        """
+        return summary.components(self.law, self.options)
 
     @property
     def _uncertainty(self) -> "Uncertainty":
@@ -230,9 +216,23 @@ class Fit:
     ) -> "pd.DataFrame":
         """Standard errors and limits for the weights, parameters, mean and quantiles.
 
-        `method` is "hessian" (the default for likelihood fits) or "bootstrap", which resamples
-        the visits. Both take the chosen family and number of components as given. Where a figure
-        does not exist it is NaN, and `note` says why.
+        Times are in the unit of the fit. The chosen family and number of components are taken as
+        given. Where a figure does not exist it is NaN, and `note` says why.
+
+        Parameters
+        ----------
+        level, quantiles
+            The confidence of the limits, and the shares whose quantiles are wanted.
+        method
+            "hessian" (the default for likelihood fits), or "bootstrap", which refits `n_boot`
+            resamples of the visits, drawn with the seed `rng`.
+
+        Examples
+        --------
+        >>> import sojourn
+        >>> fit = sojourn.fit([2, 3, 7, 12], family="exponential", resolution=0)
+        >>> fit.intervals().loc["mean", ["estimate", "low", "high"]].astype(float).round(1).tolist()
+        [6.0, 2.3, 16.0]
         """
         return self._uncertainty.intervals(level, quantiles, method, n_boot, rng)
 
@@ -259,6 +259,13 @@ class Fit:
         method
             "hessian" or "bootstrap", with `n_boot` and `rng`. By default the first where the fit
             has an information matrix, and else the second; `attrs["method"]` says which.
+
+        Examples
+        --------
+        >>> import sojourn
+        >>> fit = sojourn.fit([2, 3, 7, 12], family="exponential", resolution=0)
+        >>> fit.band(3).round(2).to_dict("records")
+        [{'estimate': 0.61, 'low': 0.26, 'high': 0.83}]
         """
         return self._uncertainty.band(t, of, level, method, n_boot, rng)
 
@@ -273,6 +280,12 @@ class Fit:
 
         A row for each: its `loglik`, and the likelihood-ratio `statistic`, `df` and `pvalue`. A
         small p-value rejects the simpler family.
+
+        >>> import sojourn
+        >>> times = sojourn.law("lognormal", mu=2, sigma=1).rvs(200)
+        >>> tests = sojourn.fit(times, family="gengamma", components=1).special_cases()
+        >>> tests.query("pvalue > 0.05").index.tolist()
+        ['lognormal']
         """
         import pandas as pd
 
@@ -282,6 +295,12 @@ class Fit:
         """Test the law by a parametric bootstrap that refits it and repeats the recording.
 
         `statistic` ("ks", "ad" or "cvm") picks which of the three the result's `pvalue` is for.
+        `n_boot` samples are drawn, with the seed `rng`. A small p-value rejects the law.
+
+        >>> import sojourn
+        >>> wearing = sojourn.law("weibull", shape=4, scale=10).rvs(50)
+        >>> sojourn.fit(wearing, family="exponential", components=1).gof(n_boot=19).pvalue
+        0.05
         """
         from sojourn.inference import bootstrap
 
@@ -295,6 +314,13 @@ class Fit:
         """Test so many components (by default, as fitted) against one more, by bootstrap.
 
         To ask whether the last hidden factor of this fit is real, give one fewer than it has.
+        `n_boot` and `rng` are as for `gof`.
+
+        >>> import sojourn
+        >>> times = sojourn.law("gamma", shape=9, scale=1).rvs(60) * ([1, 10] * 30)
+        >>> fit = sojourn.fit(times, family="gamma", components=2)
+        >>> fit.component_test(components=1, n_boot=19).pvalue
+        0.05
         """
         from sojourn.inference import bootstrap
 
@@ -307,7 +333,13 @@ class Fit:
     ) -> Array:
         """The posterior probability of each component for each visit, as (visits, components).
 
-        With cure there is one more column, for never ending.
+        With cure there is one more column, for never ending. The arguments are as for `fit`.
+
+        >>> import sojourn
+        >>> times = sojourn.law("gamma", shape=9, scale=1).rvs(60) * ([1, 10] * 30)
+        >>> fit = sojourn.fit(times, family="gamma", components=2)
+        >>> fit.membership([8, 90]).round(2).tolist()
+        [[1.0, 0.0], [0.0, 1.0]]
         """
         start, end, _ = self._columns(times, censored, upper)
         return scoring.membership(self.law, start, end, self.sample.step).T
@@ -326,18 +358,35 @@ class Fit:
         upper: ArrayLike | None = None,
         entry: ArrayLike | None = None,
     ) -> Array:
-        """The log-likelihood of each of these visits, counted as in `loglik`, with no causes."""
+        """The log-likelihood of each of these visits, counted as in `loglik`, with no causes.
+
+        The arguments are as for `fit`.
+
+        >>> import sojourn
+        >>> fit = sojourn.fit([2, 3, 7, 12], family="exponential", resolution=0)
+        >>> fit.score_samples([3], censored=[True]).round(3)
+        array([-0.5])
+        """
         start, end, since = self._columns(times, censored, upper, entry)
         return scoring.log_terms(self.law, start, end, since, self.sample.step)
 
     def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
-        """Draw the histogram, kernel estimate, peaks, and the fitted law with its components."""
+        """Draw the histogram, kernel estimate, peaks, and the fitted law with its components.
+
+        The options are those of `sojourn.plots.density`. `sojourn.plots` has the other views.
+        """
         from sojourn.report import plots
 
         return plots.density(self, ax=ax, **options)
 
     def to_dict(self) -> dict[str, Any]:
-        """The whole fit in JSON's types."""
+        """The whole fit in JSON's types, which `Fit.from_dict` reads back.
+
+        >>> import sojourn
+        >>> fit = sojourn.fit([2, 3, 7, 12], family="exponential", resolution=0)
+        >>> sojourn.Fit.from_dict(fit.to_dict()).law == fit.law
+        True
+        """
         return {
             "sample": self.sample.to_dict(),
             "options": self.options.to_dict(),
@@ -361,19 +410,10 @@ class Fit:
 
     def headline(self) -> list[str]:
         """Two lines for a person: the law, then its mean and scores."""
-        unit, running = self.options.time_unit, self.sample.size - self.sample.n_ended
-        mean = f"mean {readable(self.law.mean(), unit)}"
-        if isinstance(law := self.law, Cured) and law.cure:
-            mean += (
-                f" ({100 * law.cure:.4g}% never end; the others {readable(law.base.mean(), unit)})"
-            )
-        else:
-            mean += f" (observed {readable(self.observed_mean, unit)})"
         return [
-            f"{self.label}, fitted to {self.sample.size:,.0f} visit{'s' * (self.sample.size != 1)}"
-            + (f" ({running:,.0f} censored)" if running > 1e-9 else ""),
-            f"{mean}; log-likelihood {self.loglik:.2f}, AIC {self.aic:.1f}, BIC {self.bic:.1f}, "
-            f"KS {self.ks:.3f}",
+            summary.title(self.law, self.sample),
+            f"{summary.mean(self.law, self.observed_mean, self.options.time_unit)}; log-likelihood "
+            f"{self.loglik:.2f}, AIC {self.aic:.1f}, BIC {self.bic:.1f}, KS {self.ks:.3f}",
         ]
 
     def __repr__(self) -> str:

@@ -52,7 +52,8 @@ class GoodnessOfFit:
     """The Kolmogorov-Smirnov, Anderson-Darling and Cramér-von Mises statistics and p-values.
 
     `statistic` and `pvalue` repeat those of the one that was asked for. `n_boot` counts the
-    replicates that were used, and `n_failed` those that could not be refitted.
+    replicates that were used, and `n_failed` those that could not be refitted. `Fit.gof` makes
+    one, and has an example.
     """
 
     statistic: float
@@ -108,6 +109,7 @@ class ComponentTest:
     """The likelihood-ratio test of `components` continuous components against one more.
 
     `statistic` is twice the gain in log-likelihood. A small `pvalue` says the extra one is real.
+    `Fit.component_test` makes one, and has an example.
     """
 
     components: int

@@ -34,6 +34,13 @@ class Law(ABC):
     """A law of durations. Its functions take a number or an array and return the same shape.
 
     They also take timedeltas if `time_unit` is known, as it is for the law of a fit that has one.
+    Times are in the unit of the parameters, and a density or hazard is per that unit.
+
+    Examples
+    --------
+    >>> life = law("exponential", scale=10)
+    >>> life.sf([0, 10]).round(3), float(life.hazard(5).round(3)), round(life.median(), 2)
+    (array([1.   , 0.368]), 0.1, 6.93)
     """
 
     time_unit: str | None = None

@@ -23,6 +23,23 @@ class Family(ABC):
     and a positive `spread`, roughly the standard deviation of ln t. A new family sets `name` and
     `parameters` and writes `distribution`, `from_log` and `to_log`, which must accept arrays. The
     remaining methods follow numerically; the built-in families replace them with closed forms.
+
+    Examples
+    --------
+    >>> import numpy as np, scipy.stats, sojourn
+    >>> class Frechet(sojourn.Family):
+    ...     name, parameters = "frechet", ("shape", "scale")
+    ...
+    ...     def distribution(self, shape, scale):
+    ...         return scipy.stats.invweibull(shape, scale=scale)
+    ...
+    ...     def from_log(self, location, spread):
+    ...         return 1 / spread, np.exp(location)
+    ...
+    ...     def to_log(self, shape, scale):
+    ...         return np.log(scale), 1 / shape
+    >>> round(sojourn.law(Frechet(), shape=2, scale=10).median(), 2)
+    12.01
     """
 
     name: ClassVar[str]

@@ -42,6 +42,13 @@ class LogTimeMixture(Mixture):
     `log_unit` is the unit in which the logarithm is taken, measured in the unit of t: 1/3600 for
     laws of ln(seconds) used in hours. A log-normal law of ln t has no finite mean of t, nor has a
     gamma law of scale 1 or more or a Weibull law of shape under 1; those need a finite `cutoff`.
+
+    Examples
+    --------
+    >>> import sojourn
+    >>> in_hours = LogTimeMixture([1], [sojourn.law("normal", mean=9, sd=1)], log_unit=1 / 3600)
+    >>> round(in_hours.median(), 2)
+    2.25
     """
 
     def __init__(

@@ -15,6 +15,11 @@ def register_family(family: Family | type[Family]) -> Family:
 
     Give a subclass of `sojourn.Family` or an instance; the instance is returned. One named
     "loglogistic", "invgauss" or "gengamma" takes the place of ours. The other names are reserved.
+    `sojourn.Family` shows how to write one.
+
+    >>> from sojourn.laws.more_families import LogLogistic
+    >>> register_family(LogLogistic)
+    <family loglogistic>
     """
     instance = family() if isinstance(family, type) else family
     if not isinstance(instance, Family):

@@ -45,6 +45,13 @@ class Replacement:
         The cost per unit of time with no planned replacement.
     planned, failure
         The two costs.
+
+    Examples
+    --------
+    >>> import sojourn
+    >>> plan = sojourn.replacement_age(sojourn.law("exponential", scale=10), planned=1, failure=5)
+    >>> plan.run_to_failure, round(plan.cost_rate, 3), float(plan.cost_at(10).round(3))
+    (True, 0.5, 0.558)
     """
 
     age: float

@@ -9,17 +9,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from sojourn import __version__
 from sojourn.fleet import Fleet
 from sojourn.notes import counted
-from sojourn.report import plots
-from sojourn.report.pictures import PAGE, Picture, picture
+from sojourn.report.fleet_page import FleetPage
 from sojourn.report.study_page import StudyPage
 from sojourn.report.style import share_text
 from sojourn.study import Study
 from sojourn.study.display import percent
 from sojourn.units import readable
-
-_NAMED = 45
-_WORST = 20
-_URGENT = 15
 
 
 @cache
@@ -47,37 +42,7 @@ def study_html(study: Study, cause: Any = None, period: Any = None) -> str:
     return _render("study.html", StudyPage(study, cause=cause, period=period))
 
 
-def _rankings(fleet: Fleet) -> list[Picture]:
-    known = int(fleet.units["readiness"].count())
-    if not known:
-        return []
-    caption = "The readiness of each unit, the least ready first."
-    if known <= _NAMED:
-        return [picture(plots.readiness, fleet, caption, (PAGE, max(0.8 + 0.18 * known, 1.8)))]
-    worst = f"The {_WORST} least ready units."
-    return [
-        picture(plots.readiness, fleet, worst, (PAGE, 0.8 + 0.17 * _WORST), worst=_WORST),
-        picture(plots.readiness, fleet, caption, (PAGE, 3.6)),
-    ]
-
-
-def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    return table.reset_index().to_dict("records")
-
-
 def fleet_html(fleet: Fleet) -> str:
     """The report of a fleet: its units, around the report of its fleet-level study."""
-    units = fleet.units.sort_values("rank", kind="stable")
-    urgent = units[units["attention"]]
-    return _render(
-        "fleet.html",
-        StudyPage(fleet.study, fleet.level),
-        fleet=fleet,
-        units=_records(units),
-        urgent=_records(urgent.head(_URGENT)),
-        n_urgent=len(urgent),
-        n_flagged=int(units["flagged"].sum()),
-        groups=_records(fleet.groups),
-        shifted=_records(fleet.shifted),
-        rankings=_rankings(fleet),
-    )
+    page = StudyPage(fleet.study, fleet.level)
+    return _render("fleet.html", page, fleet=fleet, units=FleetPage(fleet))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,12 +25,14 @@ from sojourn.fitting.result import Fit
 from sojourn.notes import warning
 from sojourn.optimize.least_squares import least_squares
 from sojourn.optimize.likelihood import log_likelihood
-from sojourn.optimize.soundness import LEAST_VISITS
+from sojourn.optimize.newton import MOST_STEPS
+from sojourn.optimize.soundness import FEWEST_COUNTED
 from sojourn.optimize.table import Rows
 from sojourn.samples.sample import Sample
 
 # Below this, some visit has no probability under the model.
 _IMPOSSIBLE = -1e10
+_FOUND_LATE = "the full search prefers this one; name its family and size to use it"
 
 
 def _can_stop_early(options: Options) -> bool:
@@ -46,7 +49,7 @@ def _fault(model: Model) -> str | None:
     if model.sound.all():
         return None
     count = model.visits[~model.sound].min()
-    if count < LEAST_VISITS - 0.5:
+    if count < FEWEST_COUNTED:
         return f"a component holds only {count:.1f} ended visits"
     return f"a component of {count:.1f} visits has narrowed onto one value or a chance cluster"
 
@@ -69,7 +72,7 @@ def _on_whole_sample(plan: Plan, options: Options) -> dict[tuple[str, int], Mode
         counts = [plan.sample.counts[rows_at(plan.sample, (t,))].sum() for t in plan.points]
         shares = np.array(counts) / plan.sample.counts[plan.sample.timed].sum()
         models = [with_points(model, plan.points, shares, rows, options) for model in models]
-    steps = 0 if options.by_least_squares else 200
+    steps = 0 if options.by_least_squares else MOST_STEPS
     for key, model in zip(keys, polish([rows] * len(keys), models, steps=steps), strict=True):
         if options.by_least_squares:
             # Least squares does not answer to the likelihood, which may well be nil.
@@ -168,16 +171,22 @@ def fit_samples(
 def completed(
     sample: Sample, options: Options, searched: Sequence[Candidate], chosen: int
 ) -> tuple[Candidate, ...]:
-    """Every candidate, searched for in full. The chosen one of `searched` stays as it is."""
+    """Every candidate, searched for in full. The chosen one of `searched` stays as it is.
+
+    If the full search would have chosen another, that one's status says so.
+    """
     (fit,) = fit_samples([sample], options, in_full=True)
     rows = {} if isinstance(fit, InputError) else {c.form: c for c in fit.tried}
     seen, added = set(), []
-    for place, candidate in enumerate(searched):
-        if candidate.form in seen:
-            added.append(candidate)
-        elif place == chosen or not rows.get(candidate.form, candidate).loglik > candidate.loglik:
-            rows[candidate.form] = (
-                candidate if candidate.law else rows.get(candidate.form, candidate)
-            )
-        seen.add(candidate.form)
-    return (*rows.values(), *added)
+    for place, early in enumerate(searched):
+        full = rows.get(early.form)
+        if early.form in seen:
+            added.append(early)
+        elif place == chosen or full is None or (early.law and not full.loglik > early.loglik):
+            rows[early.form] = early
+        seen.add(early.form)
+    table = list(rows.values())
+    best = Scorer(sample, options).choose(table)
+    if not added and table[best] is not searched[chosen] and table[best].status == "ok":
+        table[best] = replace(table[best], status=_FOUND_LATE)
+    return (*table, *added)

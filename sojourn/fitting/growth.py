@@ -1,12 +1,19 @@
 """The search through families and sizes, one more component at a time while that could win.
 
 A model can be chosen only if its BIC is within `DECISIVE` of the best, and a larger one only if it
-also has the lower AIC. That sets the log-likelihood that each size needs. A family whose first
-climbs fall short of it is not searched further at that size, and when a size brings no family near
-the best BIC, larger ones are not tried.
+also has the lower AIC. That sets the log-likelihood that each size needs. At each size:
+
+1. every family is climbed from its starts on coarse bins;
+2. the most promising family is finished, which may raise the log-likelihood needed;
+3. the others are finished if they can still reach it.
+
+When a size brings no family near the best BIC, larger ones are not tried. A full search finishes
+every family at every size.
 """
 
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -14,6 +21,8 @@ from sojourn.fitting.candidates import DECISIVE
 from sojourn.fitting.models import batches, models_of
 from sojourn.fitting.plan import Plan
 from sojourn.laws.family import Array, Family
+from sojourn.optimize.climb import Solutions
+from sojourn.optimize.multistart import StartSet, as_starts
 from sojourn.optimize.newton import Evaluation
 from sojourn.optimize.search import Search, Stage
 from sojourn.optimize.soundness import sound
@@ -27,69 +36,110 @@ def _n_parameters(family: Family, k: int) -> int:
     return k * (1 + len(family.parameters)) - 1
 
 
-class _Standings:
-    """The best BIC so far for each plan of a batch, and what it asks of the next size."""
+class _Growth:
+    """The search for a batch of plans. Every array has an entry for each plan."""
 
-    def __init__(self, plans: Sequence[Plan], *, in_full: bool) -> None:
-        self.in_full = in_full
+    def __init__(self, plans: Sequence[Plan], search: Search, *, in_full: bool) -> None:
+        self.plans, self.search, self.in_full = plans, search, in_full
         self.log_n = np.log([plan.sample.size for plan in plans])
+        #: The best BIC so far, that model's number of parameters, and the latest size's best BIC.
         self.bic, self.parameters = np.full(len(plans), np.inf), np.zeros(len(plans))
-        #: The best BIC among the smaller sizes with its parameters, and the best of this size.
-        self.before = self.bic.copy(), self.parameters.copy()
-        self.latest = self.bic.copy()
+        self.latest_bic = self.bic.copy()
+        self.growing = np.ones(len(plans), dtype=bool)
+        #: Each family's latest stage.
+        self.stages: dict[Family, Stage] = {}
+        #: Each family's best estimated BIC among the sizes that were left unfinished.
+        self.passed_over: dict[Family, Array] = defaultdict(lambda: np.full(len(plans), np.inf))
 
-    def needed(self, parameters: int) -> Array:
-        """The log-likelihood under which a model with so many parameters cannot be chosen."""
-        bic, fewer = self.before
-        allowance = np.clip((parameters - fewer) * (self.log_n - 2), 0.0, DECISIVE)
-        return (parameters * self.log_n - bic - allowance) / 2
+    def run(self) -> None:
+        families = list(dict.fromkeys(family for plan in self.plans for family in plan.sizes))
+        for k in sorted({k for plan in self.plans for own in plan.sizes.values() for k in own}):
+            self.latest_bic[:] = np.inf
+            started = [family for family in families if self._start(family, k)]
+            if started:
+                self._finish_contenders(started, k)
+            if not self.in_full:
+                for family in started:
+                    self._note_unfinished(family, k)
+                self.growing &= self.latest_bic <= self.bic + _NEAR
 
-    def enter(self, parameters: int, stage: Stage) -> None:
-        usable = stage.best.take(stage.finished & sound(stage.best) & stage.best.converged)
-        who = usable.owner
-        bic = parameters * self.log_n[who] - 2 * usable.value
-        self.latest[who] = np.minimum(self.latest[who], bic)
+    def _asked(self, family: Family, k: int) -> Mask:
+        return self.growing & [k in plan.sizes.get(family, ()) for plan in self.plans]
+
+    def _is_smallest(self, family: Family, k: int) -> Mask:
+        return np.array([plan.sizes.get(family, [])[:1] == [k] for plan in self.plans])
+
+    def _needed(self, family: Family, k: int) -> Array:
+        """The log-likelihood under which a model cannot be chosen. The smallest is always kept."""
+        if self.in_full:
+            return np.full(len(self.plans), -np.inf)
+        parameters = _n_parameters(family, k)
+        # A lower AIC than the best model's allows a BIC this much higher.
+        allowance = np.clip((parameters - self.parameters) * (self.log_n - 2), 0.0, DECISIVE)
+        needed = (parameters * self.log_n - self.bic - allowance) / 2
+        return np.where(self._is_smallest(family, k), -np.inf, needed)
+
+    @contextmanager
+    def _reporting_failure(self, family: Family, k: int, among: Mask) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # A user's own family can raise anything.
+            for i in np.flatnonzero(among):
+                self.plans[i].found[family.name, k] = f"failed: {error!r}"
+
+    def _start(self, family: Family, k: int) -> bool:
+        """Step 1 for a family; whether it has a stage of this size."""
+        asked, before = self._asked(family, k), self.stages.pop(family, None)
+        if asked.any():
+            with self._reporting_failure(family, k, asked):
+                who, needed = np.flatnonzero(asked), self._needed(family, k)
+                self.stages[family] = Stage(self.search, (family,) * k, who, before, needed)
+        return family in self.stages
+
+    def _finish_contenders(self, families: list[Family], k: int) -> None:
+        """Steps 2 and 3."""
+        promising = np.array([self.stages[family].promising for family in families])
+        merit = [
+            self.stages[family].estimate - _n_parameters(family, k) * self.log_n / 2
+            for family in families
+        ]
+        leads = np.arange(len(families))[:, None] == np.where(promising, merit, -np.inf).argmax(0)
+        leads |= self.in_full
+        rivals: list[StartSet] = []
+        for family, chosen in zip(families, promising & leads, strict=True):
+            if chosen.any():
+                with self._reporting_failure(family, k, chosen):
+                    done, stage = self._finish(family, k, chosen), self.stages[family]
+                    rearranged = done.take(stage.rearranged[done.owner])
+                    rivals.append(as_starts(stage.structure, rearranged))
+        for family, others in zip(families, promising & ~leads, strict=True):
+            if others.any():
+                with self._reporting_failure(family, k, others):
+                    chosen = self.stages[family].can_rival(others, rivals, self._needed(family, k))
+                    if chosen.any():
+                        self._finish(family, k, chosen)
+
+    def _finish(self, family: Family, k: int, chosen: Mask) -> Solutions:
+        """Finish a family for some plans, and record its models and their BIC."""
+        done = self.stages[family].finish(chosen, self._is_smallest(family, k))
+        parameters, who = _n_parameters(family, k), done.owner
+        bic = parameters * self.log_n[who] - 2 * done.value
+        # A size that a smaller one would have beaten must not stand for its family in the choice.
+        kept = done.take(~(bic > self.passed_over[family][who]))
+        for i, model in zip(kept.owner, models_of((family,) * k, kept), strict=True):
+            self.plans[i].found[family.name, k] = model
+        bic[~(sound(done) & done.converged)] = np.inf
+        self.latest_bic[who] = np.minimum(self.latest_bic[who], bic)
         better = bic < self.bic[who]
         self.bic[who[better]], self.parameters[who[better]] = bic[better], parameters
+        return done
 
-    def next_size(self) -> Mask:
-        """Close a size, and say which plans go on to the next."""
-        if self.in_full:
-            return np.ones(self.bic.size, dtype=bool)
-        growing = self.latest <= self.bic + _NEAR
-        self.before = self.bic.copy(), self.parameters.copy()
-        self.latest[:] = np.inf
-        return growing
-
-
-def _grow(plans: Sequence[Plan], search: Search, standings: _Standings) -> None:
-    stages: dict[Family, Stage] = {}
-    growing = np.ones(len(plans), dtype=bool)
-    families = list(dict.fromkeys(family for plan in plans for family in plan.sizes))
-    for k in sorted({k for plan in plans for sizes in plan.sizes.values() for k in sizes}):
-        for family in families:
-            sizes = [plan.sizes.get(family, []) for plan in plans]
-            who = np.flatnonzero(growing & [k in own for own in sizes])
-            if not who.size:
-                continue
-            parameters, first = (
-                _n_parameters(family, k),
-                np.array([own[:1] == [k] for own in sizes]),
-            )
-            needed = np.where(first, -np.inf, standings.needed(parameters))
-            try:
-                stages[family] = stage = search.run(
-                    family, k, who, stages.get(family), needed, first
-                )
-            except Exception as error:  # A user's own family can raise anything.
-                for i in who:
-                    plans[i].found[family.name, k] = f"failed: {error!r}"
-                continue
-            standings.enter(parameters, stage)
-            done = stage.best.take(stage.finished)
-            for i, model in zip(done.owner, models_of((family,) * k, done), strict=True):
-                plans[i].found[family.name, k] = model
-        growing &= standings.next_size()
+    def _note_unfinished(self, family: Family, k: int) -> None:
+        stage, least = self.stages[family], self.passed_over[family]
+        who = stage.best.owner[sound(stage.best)]
+        who = who[[(family.name, k) not in self.plans[i].found for i in who]] if who.size else who
+        bic = _n_parameters(family, k) * self.log_n[who] - 2 * stage.estimate[who]
+        least[who] = np.minimum(least[who], bic)
 
 
 def search_sizes(
@@ -98,6 +148,5 @@ def search_sizes(
     """Fill in each plan's best model for every family and size, or for those that could win."""
     samples = [plan.rows for plan in plans if plan.rows]
     for group in batches(samples):
-        members = [plans[i] for i in group]
         search = Search([samples[i] for i in group], objective)
-        _grow(members, search, _Standings(members, in_full=in_full))
+        _Growth([plans[i] for i in group], search, in_full=in_full).run()

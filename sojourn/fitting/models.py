@@ -14,7 +14,7 @@ from sojourn.laws.families import POINT
 from sojourn.laws.family import Array
 from sojourn.optimize.climb import Solutions, climb
 from sojourn.optimize.likelihood import log_likelihood
-from sojourn.optimize.newton import Evaluation
+from sojourn.optimize.newton import MOST_STEPS, Evaluation
 from sojourn.optimize.parameters import Structure
 from sojourn.optimize.soundness import sound_parts
 from sojourn.optimize.table import EXACT_CELL, ZERO, Rows, Table, to_axis
@@ -80,7 +80,7 @@ def polish(
     models: Sequence[Model],
     objective: Callable[..., Evaluation] = log_likelihood,
     *,
-    steps: int = 200,
+    steps: int = MOST_STEPS,
 ) -> list[Model]:
     """Climb from each model on its own sample, in batches. With no steps, just evaluate it."""
     result = list(models)

@@ -78,7 +78,7 @@ def climb(
         least = np.minimum(table.finest[owner[members]] - x[k : 2 * k], x[2 * k :])
         return np.concatenate([lower[: 2 * k], np.maximum(lower[2 * k :], least.clip(max=_WIDE))])
 
-    floor = resolved if table.has_spans else None
+    floor = resolved if table.widest else None
     start = theta.reshape(3 * k, -1)
     ends = maximize(evaluate, start, (lower, upper), move=_move, floor=floor, **settings)
     theta, at_bound = ends.x.reshape(theta.shape), ends.at_bound.reshape(theta.shape)

@@ -8,9 +8,10 @@ import numpy as np
 
 from sojourn.laws import LogTimeMixture, Mixture
 from sojourn.laws.family import Array
-from sojourn.optimize.likelihood import blocks, gather, terms
+from sojourn.optimize.likelihood import LEAST_LOG_SHARE, SPARE_VISITS, blocks, gather, terms
 from sojourn.optimize.newton import Evaluation, Index
 from sojourn.optimize.parameters import PER_VISIT, Structure
+from sojourn.optimize.spans import FINE, Precision
 from sojourn.optimize.table import COUNT, TARGET, Rows, Table, Y
 from sojourn.samples.density import Density, estimate
 from sojourn.samples.sample import Sample
@@ -42,7 +43,7 @@ def squared_error(law: Mixture, density: Density, heights: Array) -> float:
 
 
 def least_squares(
-    structure: Structure, theta: Array, table: Table, owner: Index, fine: float = 0.0
+    structure: Structure, theta: Array, table: Table, owner: Index, precision: Precision = FINE
 ) -> Evaluation:
     """−(n/2) ln SSE with its Gauss-Newton information, a form that suits the search."""
     _, components, size = theta.shape
@@ -53,7 +54,7 @@ def least_squares(
     for batch, part in blocks(components, table, owner):
         rows = gather(table, owner[batch], part)
         each = terms(structure, theta[..., batch], rows)
-        share = np.exp(np.maximum(each[0] - rows[Y], -200.0))
+        share = np.exp(np.maximum(each[0] - rows[Y], LEAST_LOG_SHARE))
         fitted = share.sum(axis=0)
         each[1:3] *= share
         each[0] = share - weight[:, batch, None] * fitted
@@ -64,7 +65,7 @@ def least_squares(
     error = products[:, n, n] + floor
     scaled = products.transpose(1, 2, 0) * (visits / error)
     information = scaled[:n, :n].copy()
-    mass = np.diagonal(information).T.reshape(3, components, size).mean(axis=0) + 0.1
+    mass = np.diagonal(information).T.reshape(3, components, size).mean(axis=0) + SPARE_VISITS
     information[:components, :components] += mass.sum(axis=0) * weight * weight[:, None]
     # The kernel's own width keeps a component from collapsing, so all count as sound.
     diagnostics = np.broadcast_to(np.reshape([1e9, 1e9, 1.0], (3, 1, 1)), theta.shape).copy()

@@ -15,13 +15,15 @@ from sojourn.laws.family import Array, Family
 from sojourn.optimize import spans
 from sojourn.optimize.newton import Evaluation, Index
 from sojourn.optimize.parameters import PER_VISIT, Structure
+from sojourn.optimize.spans import FINE, Precision
 from sojourn.optimize.table import COUNT, ENDED, FIELDS, RESIDUAL, TARGET, Table, Y
 
 # Elements (components × batch × rows) worked on at once: a dozen such arrays fit the L2 cache.
 _BLOCK = 12_000
-#: A rounded time counts as exact while its interval is under this share of a component's spread.
-#: The error is then below 1e-5 of a log-likelihood unit a visit, and averages out.
-FINE = 0.01
+# Log shares are kept above this, clear of subnormal numbers, on which arithmetic is very slow.
+LEAST_LOG_SHARE = -200.0
+# Visits added to each component's complete information, so that an empty one takes finite steps.
+SPARE_VISITS = 0.1
 
 
 def blocks(components: int, table: Table, owner: Index) -> Iterator[tuple[slice, slice]]:
@@ -53,12 +55,17 @@ def _runs(structure: Structure) -> list[tuple[Family, slice]]:
 
 
 def terms(
-    structure: Structure, theta: Array, rows: Array, *, tails: bool = False, fine: float = np.inf
+    structure: Structure,
+    theta: Array,
+    rows: Array,
+    *,
+    tails: bool = False,
+    precision: Precision | None = None,
 ) -> Array:
     """ln(weight × term) and its five derivatives, as (6, components, batch, rows).
 
     Every row is taken as an exact time, but for survival terms and their integrals if `tails`,
-    and intervals wider than `fine` spreads.
+    and for intervals if a `precision` is given.
     """
     out = np.empty((6, *theta.shape[1:], rows.shape[2]))
     log_weight, location = theta[0, ..., None], theta[1, ..., None]
@@ -72,8 +79,8 @@ def terms(
             family.score(rows[Y] - location[run], spread[run], part)
             if tails:
                 spans.survival_terms(family, location[run], spread[run], rows, part)
-            if fine < np.inf:
-                spans.interval_terms(family, location[run], spread[run], rows, part, fine)
+            if precision:
+                spans.interval_terms(family, location[run], spread[run], rows, part, precision)
         if residual:
             spans.integrated_terms(family, location[run], spread[run], rows, part)
     out[0] += log_weight
@@ -84,8 +91,7 @@ def posterior(joint: Array) -> Array:
     """Turn log joint terms into posterior shares in place, and return each row's log-likelihood."""
     top = joint.max(axis=0)
     joint -= top
-    # The floor keeps clear of subnormal numbers, on which arithmetic is many times slower.
-    np.exp(np.maximum(joint, -200.0, out=joint), out=joint)
+    np.exp(np.maximum(joint, LEAST_LOG_SHARE, out=joint), out=joint)
     total = joint.sum(axis=0)
     joint /= total
     return np.log(total, out=total) + top
@@ -110,7 +116,7 @@ def _layout(components: int) -> tuple[Any, Any, Array]:
 
 
 def log_likelihood(
-    structure: Structure, theta: Array, table: Table, owner: Index, fine: float = FINE
+    structure: Structure, theta: Array, table: Table, owner: Index, precision: Precision = FINE
 ) -> Evaluation:
     """Σ count · ln Σ weight · term, whose weights must sum to one.
 
@@ -119,17 +125,23 @@ def log_likelihood(
     """
     _, components, size = theta.shape
     n = 3 * components
-    fine = fine if table.has_spans else np.inf
+    has_spans = table.widest > precision.width * np.exp(np.fmin.reduce(theta[2], None, initial=0))
     value = np.zeros(size)
     within = np.zeros((components, size, 3, 6))
     outer = np.zeros((size, n, n))
     diagnostics = np.zeros((3, components, size))
     count, square, own = diagnostics
-    fields = TARGET if table.has_spans or table.has_tails or POINT in structure else COUNT + 1
+    fields = TARGET if has_spans or table.has_tails or POINT in structure else COUNT + 1
     fields = FIELDS if table.has_residual else fields
     for batch, part in blocks(components, table, owner):
         rows = gather(table, owner[batch], part, fields)
-        each = terms(structure, theta[..., batch], rows, tails=table.has_tails, fine=fine)
+        each = terms(
+            structure,
+            theta[..., batch],
+            rows,
+            tails=table.has_tails,
+            precision=precision if has_spans else None,
+        )
         value[batch] += np.vecdot(posterior(each[0]), rows[COUNT])
         scores = np.empty_like(each[:3])
         scores[0] = each[0]
@@ -162,7 +174,7 @@ def log_likelihood(
     if table.has_tails:
         gauge = (table.ended - table.net)[owner] * weight
         information[:components, :components] += gauge * weight[:, None]
-    mass = np.maximum(count, table.ended[owner] * weight) + 0.1
+    mass = np.maximum(count, table.ended[owner] * weight) + SPARE_VISITS
     np.divide(count * count, square, out=square)
     own /= count
     complete = (PER_VISIT * mass).reshape(n, size)

@@ -12,11 +12,10 @@ from sojourn.optimize.misfit import Misfit
 from sojourn.optimize.newton import Evaluation, Index, Progress
 from sojourn.optimize.parameters import Structure, fixed_parameters
 from sojourn.optimize.soundness import collapsing, sound, well_supported
+from sojourn.optimize.spans import ROUGH
 from sojourn.optimize.table import Rows, Table
 from sojourn.samples.columns import Mask
 
-# While searching, rounding matters only once a step is this share of a spread.
-_COARSE_STEP = 1.0
 # Binning errs by about one unit of log-likelihood for so many ended visits. Tolerances on binned
 # samples are in units of that error, or of 1 if it is less.
 _VISITS_PER_UNIT_ERROR = 2000
@@ -38,12 +37,17 @@ _WORTH_BY_CURVATURE, _WORTH_BY_MERGING = (8.0, 2.0), (20.0, 5.0)
 StartSet = tuple[Index, Array]
 
 
+def as_starts(structure: Structure, found: Solutions) -> StartSet:
+    """Solutions as starts, for any family."""
+    return found.owner, starts.to_moments(structure, found.theta)[..., None]
+
+
 class BinnedSamples:
     """The samples of a search at one coarseness of bins."""
 
     def __init__(self, samples: Sequence[Rows], objective: Callable[..., Evaluation]) -> None:
         self.table = Table(samples)
-        self.objective = partial(objective, fine=_COARSE_STEP)
+        self.objective = partial(objective, precision=ROUGH)
         self.starts = starts.Starts(self.table)
         self.binning_error = np.maximum(1.0, self.table.ended / _VISITS_PER_UNIT_ERROR)
 

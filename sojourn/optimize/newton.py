@@ -23,6 +23,8 @@ from sojourn.samples.columns import Mask
 
 Index = NDArray[np.intp]
 
+#: Near a regular maximum a few steps suffice. A climb that takes this many is on a ridge.
+MOST_STEPS = 200
 # The longest step in any parameter. Parameters are logs or standardised, so beyond one unit the
 # quadratic model is not to be trusted.
 _LONGEST_STEP = 1.0
@@ -123,7 +125,7 @@ def maximize(
     *,
     tolerance: float | Array = 1e-5,
     damping: float | Array = 1e-3,
-    max_steps: int = 200,
+    max_steps: int = MOST_STEPS,
     stop: Callable[[Progress], Mask] | None = None,
     move: Callable[[Array, Array, Array, Array], Array] = _add,
     floor: Callable[[Array, Array, Index], Array] | None = None,

@@ -12,6 +12,8 @@ from sojourn.samples.columns import Mask
 
 #: The fewest ended visits that make a component, rather than a chance cluster.
 LEAST_VISITS = 5
+#: The same for a count that is a sum of posterior shares, and so is rounded.
+FEWEST_COUNTED = LEAST_VISITS - 0.5
 #: A component with less support than this has collapsed on one value.
 LEAST_SUPPORT = 1.25
 # Under twice the fewest visits, a component this much narrower than the rest must stand apart,
@@ -32,8 +34,8 @@ def sound_parts(solutions: Solutions) -> Mask:
         return np.ones(count.shape, dtype=bool)
     log_spread = solutions.theta[2]
     narrow = log_spread < (np.exp(solutions.theta[0]) * log_spread).sum(axis=0) + np.log(_NARROW)
-    chance = (count < 2 * LEAST_VISITS - 0.5) & narrow & (purity < _APART)
-    return (count > LEAST_VISITS - 0.5) & (support > LEAST_SUPPORT) & ~chance
+    chance = (count < LEAST_VISITS + FEWEST_COUNTED) & narrow & (purity < _APART)
+    return (count > FEWEST_COUNTED) & (support > LEAST_SUPPORT) & ~chance
 
 
 def sound(solutions: Solutions) -> Mask:

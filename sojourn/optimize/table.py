@@ -218,7 +218,7 @@ class Table:
                 self.data[:, place, :length] = rows.data
                 self.data[Y, place, length:] = rows.data[Y, -1]
         self.lengths = np.array(lengths)
-        self.has_spans = bool(self.data[WIDTH].any())
+        self.widest = float(self.data[WIDTH].max())
         self.has_tails = bool((self.data[HIGH] == np.inf).any())
         self.has_residual = bool(self.data[RESIDUAL].any())
         self.net = self.data[COUNT].sum(axis=1)

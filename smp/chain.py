@@ -88,6 +88,10 @@ def stationary_distribution(matrices: ArrayLike) -> np.ndarray:
 
     Each matrix must be stochastic and have one closed class; states outside that class get zero.
     Irreducible matrices are all solved at once.
+
+    >>> import smp
+    >>> smp.stationary_distribution([[0.5, 0.5], [1, 0]]).round(3).tolist()
+    [0.667, 0.333]
     """
     stack = np.asarray(matrices, dtype=float)
     if stack.ndim < 2 or stack.shape[-1] != stack.shape[-2] or not stack.shape[-1]:

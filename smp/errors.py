@@ -2,4 +2,9 @@
 
 
 class AccuracyWarning(UserWarning):
-    """A result was returned, but it may be less accurate than was asked for."""
+    """A result was returned, but it may be less accurate than was asked for.
+
+    >>> import smp, warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", smp.AccuracyWarning)  # to make it an error
+    """

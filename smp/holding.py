@@ -15,6 +15,8 @@ from smp.survival import SurvivalTable
 
 # A normal law always has some mass below zero. This much changes no figure that we report.
 _NEGLIGIBLE = 1e-6
+# While more sojourns than this are left, a difference of means keeps its digits.
+_EARLY = 1e-4
 
 
 class Holding:
@@ -158,3 +160,17 @@ class Remaining(Holding):
 
     def survival(self, t: np.ndarray) -> np.ndarray:
         return np.minimum(self.whole.survival(self.age + t) / self.chance, 1)
+
+    def measured(self) -> "Remaining":
+        """The same, with its true mean ∫ S(t) dt, which curves and simulation do without."""
+
+        def area(law: Holding, end: float) -> float:
+            table = SurvivalTable(law.survival, self.age * 1e-14, end)
+            return float(table.integral(np.array([end]))[0])
+
+        # The whole mean holds all of a heavy tail, of which 1 − cdf may have no digits left.
+        if self.chance > _EARLY or self.whole.mean == math.inf:
+            self.mean = max(self.whole.mean - area(self.whole, self.age), 0.0) / self.chance
+        else:
+            self.mean = area(self, self.age * 1e20)
+        return self

@@ -16,6 +16,10 @@ def at_least(k: int, availabilities: ArrayLike) -> np.ndarray:
     `availabilities` has a row for each unit: one probability, or a curve over the same times.
     This is the upper tail of the Poisson binomial law. For like units with the same start, see
     `SemiMarkov.at_least_ready`.
+
+    >>> import smp
+    >>> round(float(smp.at_least(1, [0.9, 0.5])), 3)
+    0.95
     """
     chances = np.asarray(availabilities, dtype=float)
     if chances.ndim == 0:
@@ -36,6 +40,12 @@ def technical_use(process: SemiMarkov, ready: Any, *, service: Hashable) -> floa
     """The share of time in the `service` state multiplied by readiness.
 
     From Siergiejczyk, "Transportation Telematics Systems Operation Efficiency Modeling", eq. 10.
+
+    >>> import smp
+    >>> moves = [[0, 0.9, 0.1], [1, 0, 0], [1, 0, 0]]
+    >>> p = smp.SemiMarkov(["idle", "busy", "down"], moves, {"idle": 5, "busy": 5, "down": 5})
+    >>> round(smp.technical_use(p, ["idle", "busy"], service="busy"), 4)
+    0.4275
     """
     process._kernel.position(service, "service")
     return process.readiness([service]) * process.readiness(ready)
@@ -49,6 +59,12 @@ def potential_ability(
     w is `waiting`, s is `service` and d any state that is not ready. P_R is the chance that a
     repair ends within the mean waiting time, for an Erlang repair of the given `order` whose mean
     is the mean down time. From Siergiejczyk, eqs. 11 to 14.
+
+    >>> import smp
+    >>> moves = [[0, 0.9, 0.1], [1, 0, 0], [1, 0, 0]]
+    >>> p = smp.SemiMarkov(["idle", "busy", "down"], moves, {"idle": 5, "busy": 5, "down": 5})
+    >>> round(smp.potential_ability(p, ["idle", "busy"], waiting="idle", service="busy"), 3)
+    0.867
     """
     from scipy.special import gammainc
 
@@ -72,6 +88,14 @@ def services_delivered(
     service: Hashable,
     order: int = 1,
 ) -> float:
-    """The expected number of `requested` services that are delivered (Siergiejczyk, eq. 17)."""
+    """The expected number of `requested` services that are delivered (Siergiejczyk, eq. 17).
+
+    >>> import smp
+    >>> moves = [[0, 0.9, 0.1], [1, 0, 0], [1, 0, 0]]
+    >>> p = smp.SemiMarkov(["idle", "busy", "down"], moves, {"idle": 5, "busy": 5, "down": 5})
+    >>> roles = {"waiting": "idle", "service": "busy"}
+    >>> round(smp.services_delivered(p, ["idle", "busy"], requested=1000, **roles))
+    867
+    """
     ability = potential_ability(process, ready, waiting=waiting, service=service, order=order)
     return nonnegative(requested, "requested") * ability

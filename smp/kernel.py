@@ -213,7 +213,7 @@ class Kernel:
         edges = [(i, j, self.matrix[i, j], h) for (i, j), h in self.holdings.items()]
         edges = [edge for edge in edges if not final[edge[0]]]
         for i in np.flatnonzero(np.array(weights) * ~final * age).tolist():
-            edges += [(len(state), *way) for way in self._ways_out(i, age)]
+            edges += [(len(state), *way) for way in self._possible_ways_out(i, age)]
             state.append(i)
             weights.append(weights[i])
             weights[i] = 0
@@ -227,10 +227,19 @@ class Kernel:
             holding.require_law()
         return Route(np.array(state)[kept], np.array(weights)[kept], edges)
 
-    def _ways_out(self, i: int, age: float) -> list[tuple[int, float, Holding]]:
+    def _possible_ways_out(self, i: int, age: float) -> list[tuple[int, float, Remaining]]:
+        if not (ways := self.ways_out(i, age)):
+            raise ValueError(
+                f"a visit to {self.states[i]!r} cannot have lasted age={age:g}: "
+                "its law gives that next to no probability"
+            )
+        return ways
+
+    def ways_out(self, i: int, age: float) -> list[tuple[int, float, Remaining]]:
         """(next state, probability, remaining sojourn) for a visit to i that has lasted `age`.
 
         By Bayes' rule the next state has the probability p_ij S_ij(age) / Σ_k p_ik S_ik(age).
+        There is none if no visit lasts so long.
         """
         whole = {j: self.holdings[i, j] for j in np.flatnonzero(self.matrix[i]).tolist()}
         rest = {holding: Remaining(holding, age) for holding in dict.fromkeys(whole.values())}
@@ -239,8 +248,5 @@ class Kernel:
         # 1 − cdf has lost its digits long before a survival function underflows.
         least = 1e-290 if all(holding.has_tail for holding in rest) else 1e-9
         if total < least:
-            raise ValueError(
-                f"a visit to {self.states[i]!r} cannot have lasted age={age:g}: "
-                f"its law gives that the probability {total:.2g}"
-            )
+            return []
         return [(j, odds[j] / total, rest[whole[j]]) for j in whole if odds[j] > 0]

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from smp import chain
-from smp.kernel import Kernel
+from smp.kernel import Kernel, nonnegative
 
 
 class LongRun:
@@ -73,30 +73,65 @@ class LongRun:
         return np.sum(parts, axis=0)
 
     def stationary(self, *, start: Any = None) -> pd.Series:
-        """The long-run share of visits to each state: π = πP."""
+        """The long-run share of visits to each state: π = πP.
+
+        >>> import smp
+        >>> p = smp.SemiMarkov(["up", "down"], [[0, 1], [1, 0]], {"up": 90, "down": 10})
+        >>> p.stationary().tolist()
+        [0.5, 0.5]
+        """
         pi = np.sum([chance * pi for chance, _, pi in self._endings(start)], axis=0)
         return self._series(pi, "stationary")
 
     def mean_sojourn(self) -> pd.Series:
-        """m_i = Σ_j p_ij E[T_ij]; infinite for an absorbing state that was given no sojourn."""
+        """m_i = Σ_j p_ij E[T_ij]; infinite for an absorbing state that was given no sojourn.
+
+        >>> import smp
+        >>> p = smp.SemiMarkov(["up", "down"], [[0, 1], [1, 0]], {"up": 90, "down": 10})
+        >>> p.mean_sojourn().to_dict()
+        {'up': 90.0, 'down': 10.0}
+        """
         return self._series(self._kernel.means, "mean_sojourn")
 
     def limit(self, *, start: Any = None) -> pd.Series:
-        """The long-run share of time in each state: π_i m_i / Σ_k π_k m_k."""
+        """The long-run share of time in each state: π_i m_i / Σ_k π_k m_k.
+
+        >>> import smp
+        >>> p = smp.SemiMarkov(["up", "down"], [[0, 1], [1, 0]], {"up": 90, "down": 10})
+        >>> p.limit().round(3).to_dict()
+        {'up': 0.9, 'down': 0.1}
+        """
         return self._series(self._long_run(start)[0], "limit")
 
     def readiness(self, ready: Any, *, start: Any = None) -> float:
-        """The long-run share of time in the `ready` states."""
+        """The long-run share of time in the `ready` states.
+
+        >>> import smp
+        >>> p = smp.SemiMarkov(["up", "down"], [[0, 1], [1, 0]], {"up": 90, "down": 10})
+        >>> round(p.readiness("up"), 3)
+        0.9
+        """
         return min(float(self._long_run(start)[0][self._kernel.mask(ready, "ready")].sum()), 1.0)
 
     def entry_rates(self, *, start: Any = None) -> pd.Series:
-        """Visits begun per unit of time: λ_i = π_i / Σ_k π_k m_k. Self-transitions count."""
+        """Visits begun per unit of time: λ_i = π_i / Σ_k π_k m_k. Self-transitions count.
+
+        >>> import smp
+        >>> p = smp.SemiMarkov(["up", "down"], [[0, 1], [1, 0]], {"up": 90, "down": 10})
+        >>> p.entry_rates().tolist()
+        [0.01, 0.01]
+        """
         return self._series(self._long_run(start)[1], "entry_rate")
 
     def recurrence_times(self) -> pd.Series:
         """The mean time from one entry to a state to the next: 1 / λ_i within its closed class.
 
         It is infinite for a state that may never be entered again.
+
+        >>> import smp
+        >>> p = smp.SemiMarkov(["up", "down"], [[0, 1], [1, 0]], {"up": 90, "down": 10})
+        >>> p.recurrence_times().tolist()
+        [100.0, 100.0]
         """
         rates = np.sum([self._within(*closed)[1] for closed in self._classes], axis=0)
         with np.errstate(divide="ignore"):
@@ -115,11 +150,23 @@ class LongRun:
         return float(shares[inside].sum() / exits) if exits else math.inf
 
     def mean_up_time(self, ready: Any, *, start: Any = None) -> float:
-        """The mean unbroken stay in the ready set U: Σ_U π_i m_i / Σ_{i∈U, j∉U} π_i p_ij."""
+        """The mean unbroken stay in the ready set U: Σ_U π_i m_i / Σ_{i∈U, j∉U} π_i p_ij.
+
+        >>> import smp
+        >>> p = smp.SemiMarkov(["up", "down"], [[0, 1], [1, 0]], {"up": 90, "down": 10})
+        >>> round(p.mean_up_time("up"))
+        90
+        """
         return self._mean_stay(self._kernel.mask(ready, "ready"), start, "up")
 
     def mean_down_time(self, ready: Any, *, start: Any = None) -> float:
-        """The mean unbroken stay outside the ready set."""
+        """The mean unbroken stay outside the ready set.
+
+        >>> import smp
+        >>> p = smp.SemiMarkov(["up", "down"], [[0, 1], [1, 0]], {"up": 90, "down": 10})
+        >>> round(p.mean_down_time("up"))
+        10
+        """
         return self._mean_stay(~self._kernel.mask(ready, "ready"), start, "down")
 
     def reward_rate(
@@ -133,6 +180,11 @@ class LongRun:
 
         `per_time` gives the r, earned while in a state, and `per_visit` the c, earned once a
         visit. Keys are states or (from, to) pairs. A pair adds to its state; the rest are zero.
+
+        >>> import smp
+        >>> p = smp.SemiMarkov(["up", "down"], [[0, 1], [1, 0]], {"up": 90, "down": 10})
+        >>> round(p.reward_rate(per_time={"up": 40}, per_visit={"down": -900}))
+        27
         """
         kernel, total = self._kernel, 0.0
         shares, rates = self._long_run(start)
@@ -162,25 +214,55 @@ class LongRun:
         total[sure] = chain.expected_total(moves[sure][:, sure], leak, per_visit[sure])
         return total
 
-    def mean_first_passage(self, targets: Any) -> pd.Series:
+    def _passage(self, targets: Any, age: float, *, variance: bool) -> np.ndarray:
+        """The mean or the variance of the time to reach `targets`, from `age` into each state."""
+        kernel = self._kernel
+        goal = kernel.mask(targets, "targets")
+        mean = found = self._until(goal, kernel.means)
+        if variance:
+            spread = np.where(np.isinf(mean), math.inf, 0)
+            for (i, j), holding in kernel.holdings.items():
+                if not goal[i] and mean[i] < math.inf:
+                    offset = holding.mean + mean[j] - mean[i]
+                    spread[i] += kernel.matrix[i, j] * (holding.variance + offset**2)
+            found = self._until(goal, spread)
+        if not (age := nonnegative(age, "age")):
+            return found
+        later = found.copy()
+        for i in np.flatnonzero(~goal & ~kernel.absorbing).tolist():
+            ways = [(j, chance, rest.measured()) for j, chance, rest in kernel.ways_out(i, age)]
+            total = sum(p * (rest.mean + mean[j]) for j, p, rest in ways) if ways else math.nan
+            later[i] = total
+            if variance and math.isfinite(total):
+                later[i] = sum(
+                    p * (rest.variance + (rest.mean + mean[j] - total) ** 2 + found[j])
+                    for j, p, rest in ways
+                )
+        return later
+
+    def mean_first_passage(self, targets: Any, *, age: float = 0.0) -> pd.Series:
         """The mean time from entering each state to reaching `targets`: τ_i = m_i + Σ_j p_ij τ_j.
 
-        It is zero at the targets, and infinite where they may never be reached.
-        """
-        goal = self._kernel.mask(targets, "targets")
-        return self._series(self._until(goal, self._kernel.means), "mean_first_passage")
+        It is zero at the targets, and infinite where they may never be reached. With `age`, it is
+        the time still to go for a unit that has been so long in the state; that needs laws, and is
+        NaN for a state whose visits never last so long.
 
-    def first_passage_variance(self, targets: Any) -> pd.Series:
+        >>> import smp; from scipy import stats
+        >>> p = smp.SemiMarkov(["up", "dead"], [[0, 1], [0, 1]], {"up": stats.uniform(0, 100)})
+        >>> p.mean_first_passage("dead", age=60).round(3).to_dict()
+        {'up': 20.0, 'dead': 0.0}
+        """
+        return self._series(self._passage(targets, age, variance=False), "mean_first_passage")
+
+    def first_passage_variance(self, targets: Any, *, age: float = 0.0) -> pd.Series:
         """The variance of that time: v_i = Σ_j p_ij (Var T_ij + (E T_ij + τ_j − τ_i)² + v_j).
 
         It needs laws, not bare means, in the states that come before the targets.
+
+        >>> import smp; from scipy import stats
+        >>> laws = {"up": stats.expon(scale=90), "down": stats.expon(scale=10)}
+        >>> p = smp.SemiMarkov(["up", "down"], [[0, 1], [1, 0]], laws)
+        >>> p.first_passage_variance("down").tolist()
+        [8100.0, 0.0]
         """
-        kernel = self._kernel
-        goal = kernel.mask(targets, "targets")
-        mean = self._until(goal, kernel.means)
-        spread = np.where(np.isinf(mean), math.inf, 0)
-        for (i, j), holding in kernel.holdings.items():
-            if not goal[i] and mean[i] < math.inf:
-                offset = holding.mean + mean[j] - mean[i]
-                spread[i] += kernel.matrix[i, j] * (holding.variance + offset**2)
-        return self._series(self._until(goal, spread), "first_passage_variance")
+        return self._series(self._passage(targets, age, variance=True), "first_passage_variance")

@@ -48,6 +48,11 @@ class SemiMarkov(LongRun):
     entering the first state; `age` is the time already spent in the starting state. They
     take any times `t` of zero or more, and give an `AccuracyWarning` where the estimated absolute
     error of a probability is above `tolerance`.
+
+    >>> import smp
+    >>> p = smp.SemiMarkov(["up", "down"], [[0, 1], [1, 0]], {"up": 90, "down": 10})
+    >>> round(p.readiness("up"), 3)
+    0.9
     """
 
     def __init__(self, states: Iterable[Hashable], transitions: Any, sojourns: Any) -> None:
@@ -77,7 +82,13 @@ class SemiMarkov(LongRun):
         return list(self._kernel.notes)
 
     def summary(self, *, start: Any = None) -> pd.DataFrame:
-        """The long-run measures of each state, as one table."""
+        """The long-run measures of each state, as one table.
+
+        >>> import smp
+        >>> p = smp.SemiMarkov(["up", "down"], [[0, 1], [1, 0]], {"up": 90, "down": 10})
+        >>> p.summary().loc["down"].round(3).tolist()
+        [10.0, 0.5, 0.1, 0.01, 100.0]
+        """
         columns = [
             self.mean_sojourn(),
             self.stationary(start=start),
@@ -138,6 +149,12 @@ class SemiMarkov(LongRun):
 
         It solves P_ij(t) = δ_ij S_i(t) + Σ_k p_ik ∫₀ᵗ P_kj(t − u) dF_ik(u). At the instant of a
         transition the process is in the new state.
+
+        >>> import smp; from scipy import stats
+        >>> laws = {"up": stats.expon(scale=90), "down": stats.expon(scale=10)}
+        >>> p = smp.SemiMarkov(["up", "down"], [[0, 1], [1, 0]], laws)
+        >>> p.probabilities([0, 9])["down"].round(3).tolist()
+        [0.0, 0.063]
         """
         each = np.eye(len(self._kernel.states))
         return self._by_time(self._curve(t, each, start, age, tolerance), t)
@@ -145,7 +162,14 @@ class SemiMarkov(LongRun):
     def time_in_states(
         self, t: ArrayLike, *, start: Any = None, age: float = 0.0, tolerance: float = _TOLERANCE
     ) -> pd.DataFrame:
-        """The expected time in each state up to t, ∫₀ᵗ P(u) du, to within `tolerance`·t."""
+        """The expected time in each state up to t, ∫₀ᵗ P(u) du, to within `tolerance`·t.
+
+        >>> import smp; from scipy import stats
+        >>> laws = {"up": stats.expon(scale=90), "down": stats.expon(scale=10)}
+        >>> p = smp.SemiMarkov(["up", "down"], [[0, 1], [1, 0]], laws)
+        >>> p.time_in_states(900)["down"].round(1).tolist()
+        [89.1]
+        """
         each = np.eye(len(self._kernel.states))
         shares = self._curve(t, each, start, age, tolerance, average=True)
         return self._by_time(shares * _times(t)[:, None], t)
@@ -159,7 +183,14 @@ class SemiMarkov(LongRun):
         age: float = 0.0,
         tolerance: float = _TOLERANCE,
     ) -> np.ndarray:
-        """A(t): the chance of being in a `ready` state at each time."""
+        """A(t): the chance of being in a `ready` state at each time.
+
+        >>> import smp; from scipy import stats
+        >>> laws = {"up": stats.expon(scale=90), "down": stats.expon(scale=10)}
+        >>> p = smp.SemiMarkov(["up", "down"], [[0, 1], [1, 0]], laws)
+        >>> p.availability([9, 900], "up", start="down").round(3).tolist()
+        [0.569, 0.9]
+        """
         return self._curve(t, self._kernel.mask(ready, "ready"), start, age, tolerance)[:, 0]
 
     def reliability(
@@ -171,7 +202,14 @@ class SemiMarkov(LongRun):
         age: float = 0.0,
         tolerance: float = _TOLERANCE,
     ) -> np.ndarray:
-        """R(t): the chance of having been in `ready` states throughout [0, t]."""
+        """R(t): the chance of having been in `ready` states throughout [0, t].
+
+        >>> import smp; from scipy import stats
+        >>> laws = {"up": stats.expon(scale=90), "down": stats.expon(scale=10)}
+        >>> p = smp.SemiMarkov(["up", "down"], [[0, 1], [1, 0]], laws)
+        >>> p.reliability(90, "up").round(3).tolist()
+        [0.368]
+        """
         up = self._kernel.mask(ready, "ready")
         return self._curve(t, up, start, age, tolerance, stop=~up)[:, 0]
 
@@ -184,7 +222,14 @@ class SemiMarkov(LongRun):
         age: float = 0.0,
         tolerance: float = _TOLERANCE,
     ) -> np.ndarray:
-        """The chance of having reached one of `targets` by each time."""
+        """The chance of having reached one of `targets` by each time.
+
+        >>> import smp; from scipy import stats
+        >>> laws = {"up": stats.expon(scale=90), "down": stats.expon(scale=10)}
+        >>> p = smp.SemiMarkov(["up", "down"], [[0, 1], [1, 0]], laws)
+        >>> p.first_passage_cdf(90, "down").round(3).tolist()
+        [0.632]
+        """
         goal = self._kernel.mask(targets, "targets")
         return self._curve(t, goal, start, age, tolerance, stop=goal)[:, 0]
 
@@ -203,6 +248,12 @@ class SemiMarkov(LongRun):
 
         It is the binomial tail at A(t), to which `tolerance` applies. For units with different
         starts or laws, pass their availabilities to `smp.at_least`.
+
+        >>> import smp; from scipy import stats
+        >>> laws = {"up": stats.expon(scale=90), "down": stats.expon(scale=10)}
+        >>> p = smp.SemiMarkov(["up", "down"], [[0, 1], [1, 0]], laws)
+        >>> p.at_least_ready(900, "up", k=2, units=3).round(3).tolist()
+        [0.972]
         """
         from scipy.special import bdtrc
 
@@ -226,6 +277,12 @@ class SemiMarkov(LongRun):
         The columns are unit, state, start, end and censored; each unit's last visit is cut at the
         horizon and marked. `units` is a count (they are then named 1, 2, ...) or a list of names.
         `rng` is a seed or a NumPy generator; None gives a fresh log on every call.
+
+        >>> import smp; from scipy import stats
+        >>> laws = {"up": stats.expon(scale=90), "down": stats.expon(scale=10)}
+        >>> p = smp.SemiMarkov(["up", "down"], [[0, 1], [1, 0]], laws)
+        >>> int(p.simulate(1000, units=3)["censored"].sum())
+        3
         """
         if nonnegative(horizon, "horizon") == 0:
             raise ValueError("horizon must be above zero")

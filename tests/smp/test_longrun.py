@@ -215,3 +215,39 @@ def test_display_escapes_names_and_never_fails():
     assert "<script>" not in page
     assert "&lt;script&gt;" in page
     assert "closed classes" in page
+
+
+class TestFirstPassageAtAnAge:
+    def test_the_age_changes_the_time_left_and_the_way_out(self):
+        # After 15 h only the visits of 10 to 30 h are left, so "slow" comes next, within 0 to 15 h.
+        laws = {
+            ("a", "end"): stats.uniform(0, 10),
+            ("a", "slow"): stats.uniform(10, 20),
+            "slow": stats.expon(scale=100),
+        }
+        p = smp.SemiMarkov(["a", "slow", "end"], [[0, 0.2, 0.8], [0, 0, 1], [0, 0, 1]], laws)
+        assert_allclose(p.mean_first_passage("end", age=15), [107.5, 100, 0])
+        assert_allclose(p.first_passage_variance("end", age=15), [15**2 / 12 + 1e4, 1e4, 0])
+        assert_allclose(p.mean_first_passage("end", age=31), [math.nan, 100, 0])
+
+    @pytest.mark.parametrize(
+        ("law", "age", "left"),
+        [
+            (stats.gamma(2), 200, 202 / 201),  # (2 + a) / (1 + a)
+            (stats.lomax(1.2), 7, 40),  # (1 + a) / (shape − 1)
+            (stats.lomax(0.9), 7, math.inf),
+        ],
+    )
+    def test_far_and_heavy_tails(self, law, age, left):
+        p = smp.SemiMarkov(["up", "down"], FLIP, {"up": law, "down": 1})
+        assert p.mean_first_passage("down", age=age)["up"] == pytest.approx(left, rel=1e-7)
+
+    def test_a_return_to_the_same_state_starts_afresh(self):
+        p = smp.SemiMarkov(["a", "end"], [[0.5, 0.5], [0, 1]], {"a": stats.uniform(0, 10)})
+        assert p.mean_first_passage("end", age=6)["a"] == pytest.approx(2 + 0.5 * 10)
+
+    @pytest.mark.parametrize(("age", "message"), [(1, "only a mean"), (-1, "age must be")])
+    def test_refusals(self, age, message):
+        p = smp.SemiMarkov(["up", "down"], FLIP, {"up": 9, "down": 1})
+        with pytest.raises(ValueError, match=message):
+            p.mean_first_passage("down", age=age)

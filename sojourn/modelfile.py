@@ -1,4 +1,4 @@
-"""A semi-Markov model typed into a TOML file. The format is described in docs/process.md."""
+"""A semi-Markov model typed into a TOML file. The format is described in the manual."""
 
 import math
 import os
@@ -20,7 +20,12 @@ _KINDS: dict[type, str] = {dict: "a table", list: "a list", str: "text in quotes
 
 @dataclass(frozen=True)
 class Model:
-    """A process, with what its file says about it. `ready` is empty if the file names none."""
+    """A process, with what its file says about it. `ready` is empty if the file names none.
+
+    >>> model = sojourn.examples.load("patrol_three_state")
+    >>> model.time_unit, round(model.process.readiness(model.ready), 4)
+    ('min', 0.9446)
+    """
 
     name: str
     process: SemiMarkov
@@ -40,7 +45,13 @@ def placed(place: str) -> Iterator[None]:
 
 
 def read_model(path: str | os.PathLike[str]) -> Model:
-    """The model in a TOML file. Bad input raises `InputError` with the file and the key."""
+    """The model in a TOML file. Bad input raises `InputError` with the file and the key.
+
+    >>> from pathlib import Path
+    >>> _ = Path("lamp.toml").write_text("states.on = { next = { on = 1 }, sojourn = 8 }")
+    >>> sojourn.examples.read_model("lamp.toml").process.states
+    ['on']
+    """
     with placed(os.fspath(path)):
         try:
             document = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))

@@ -39,6 +39,10 @@ def _study(study: Any) -> Study:
     return study
 
 
+def _observed(study: Study) -> pd.Series:
+    return observed_totals(study.log, [*study.ready, *study.absorbing]).measures()
+
+
 def _nothing(ax: Axes, text: str) -> Axes:
     ax.text(0.5, 0.5, text, ha="center", va="center", color=GREY, transform=ax.transAxes)
     ax.set(xticks=[], yticks=[])
@@ -123,7 +127,7 @@ def by_period(
     else:
         edges = edges.to_numpy()
         time_axis(ax, unit, "linear", label="time")
-    whole = observed_totals(study.log, study.ready).measures()[of]
+    whole = _observed(study)[of]
     bottom = min(np.quantile(low[known], 1 - _LIMITS_SHOWN, method="higher"), value[known].min())
     top = max(np.quantile(high[known], _LIMITS_SHOWN, method="lower"), value[known].max())
     if of == "readiness":
@@ -175,7 +179,7 @@ def trend(study: Study, *, ax: Axes | None = None) -> Axes:
     entries = ax.step(
         age, stops.to_numpy(), color=BLUE, where="post", label="observed", gid="curve"
     )
-    steady = ends / observed_totals(study.log, study.ready).measures()["mtbf"]
+    steady = ends / _observed(study)["mtbf"]
     entries += ax.plot(ends, steady, color=GREY, ls="--", lw=1, label="a steady rate")
     if np.isfinite(growth.beta):
         age, label = ends[1] * np.linspace(0, 1, _POINTS) ** 2, f"power law, beta {growth.beta:.2f}"

@@ -169,9 +169,9 @@ class Absorption:
 
     @property
     def headline(self) -> str:
-        """Such as "Mean time to 'scrapped': 6.9 y"."""
+        """Such as "Mean time until 'scrapped': 6.9 y"."""
         names = " or ".join(map(quoted, self.absorbing))
-        return f"Mean time to {names}: {readable(self.mean, self.time_unit)}"
+        return f"Mean time until {names}: {readable(self.mean, self.time_unit)}"
 
     @cached_property
     def median(self) -> float:

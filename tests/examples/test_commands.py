@@ -51,7 +51,7 @@ def test_model_for_a_person(cli, write):
     path = write(PUMP.replace(DOWN, '{ family = "point", value = 10 }'), "utf-8-sig")
     run = cli("model", path, "--at", "4,5", "--start", "down", "--age", "5h")
     lines = [" ".join(line.split()) for line in run.out.splitlines()]
-    assert "Readiness: 90.00%" in lines
+    assert lines[0] == "Readiness: 90.00%"
     assert "Chances in time, starting 5 h into down" in lines
     assert "ready then 0.00% 100.00%" in lines
 
@@ -67,6 +67,31 @@ def test_a_model_that_never_fails_says_so(cli, write):
     run = cli("model", write(), "--ready", "up,down")
     assert "Readiness: 100.00%" in run.out
     assert "never down" in run.err
+
+
+def test_a_model_with_an_absorbing_state_leads_with_the_time_until_then(cli, write):
+    text = PUMP.replace("up = 12", "up = 3, scrap = 1") + "[states.scrap]\nnext = { scrap = 1 }"
+    # Four cycles of 90 h and 10 h.
+    assert cli("model", write(text)).out.startswith("Mean time until 'scrap': 16.7 d")
+
+
+def test_the_time_to_reach_a_state_from_an_age(cli, write):
+    path = write(PUMP.replace(DOWN, '{ family = "point", value = 10 }'))
+    asked = "model", path, "--reach", "up", "--start", "down", "--json", "--age"
+    assert json.loads(cli(*asked, 4).out)["first_passage"]["mean"] == pytest.approx(6)
+    assert "cannot have lasted" in cli(*asked, 11).err
+
+
+def test_a_failed_write_keeps_the_old_log(cli, write, tmp_path, monkeypatch):
+    def fill_the_disk(self, path, **options):
+        path.write_text("unit,sta")
+        raise OSError(28, "No space left on device")
+
+    (out := tmp_path / "log.csv").write_text("old")
+    monkeypatch.setattr(pd.DataFrame, "to_csv", fill_the_disk)
+    run = cli("simulate", write(), "--horizon", 100, "--out", out)
+    assert (run.code, out.read_text()) == (2, "old")
+    assert "log.csv" in run.err
 
 
 def test_a_missed_tolerance_becomes_a_note(cli, write):

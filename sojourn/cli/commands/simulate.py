@@ -3,31 +3,57 @@
 import datetime
 import sys
 import warnings
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from sojourn.cli import output
 from sojourn.cli.commands import model as shared
 from sojourn.errors import InputError
+from sojourn.files import replacing
+from sojourn.notes import counted
+
+
+def _target(out: Path | None) -> AbstractContextManager[Any]:
+    """A pipe or a device is written directly, as it has no old contents to keep."""
+    if out is None or out.is_fifo() or out.is_char_device():
+        return nullcontext(out or sys.stdout)
+    return replacing(out)
 
 
 def command(
     file: shared.ModelArgument,
     horizon: Annotated[
-        str, typer.Option(help="How long each unit runs: in the model's unit, or such as 90d.")
+        str,
+        typer.Option(
+            metavar="TIME",
+            show_default=False,
+            help="How long each unit runs: in the model's unit, or such as 90d.",
+        ),
     ] = "",
-    units: Annotated[int, typer.Option(help="The number of units.")] = 1,
+    units: Annotated[int, typer.Option(metavar="N", help="The number of units.")] = 1,
     start: shared.StartOption = None,
     age: shared.AgeOption = "0",
-    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same log.")] = 0,
+    seed: Annotated[
+        int, typer.Option(min=0, metavar="N", help="The same seed gives the same log.")
+    ] = 0,
     origin: Annotated[
         datetime.datetime | None,
-        typer.Option(help="Write timestamps from this date on, instead of bare numbers."),
+        typer.Option(
+            metavar="DATE",
+            help="Write timestamps from this date on, such as 2024-01-01, and not bare numbers.",
+            rich_help_panel="Output",
+        ),
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(help="The CSV file to write; standard output by default.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="The CSV file to write; by default standard output.",
+            rich_help_panel="Output",
+        ),
     ] = None,
     as_json: output.JsonFlag = False,
 ) -> None:
@@ -49,16 +75,17 @@ def command(
     if origin and unit:
         log = with_timestamps(log, origin, unit)
     if out or not as_json:
-        log.to_csv(out or sys.stdout, index=False, lineterminator="\n")
+        with _target(out) as target:
+            log.to_csv(target, index=False, lineterminator="\n")
     notes = [*process.notes, *(str(warning.message) for warning in caught)]
     if not origin and unit not in (None, "h"):
         notes.append(f"times are in {unit}: read this log with that time unit, not the default h")
-    output.print_notes(notes)
     if as_json:
         where = {"out": out} if out else {"log": log.to_dict("records")}
         counts = {"units": units, "visits": len(log), "horizon": length, "time_unit": unit}
         output.print_json({"model": model.name, **counts, "seed": seed, **where})
     elif out:
         output.say(
-            f"Wrote {len(log):,} simulated visits of {units:,} unit{'s' * (units != 1)} to {out}"
+            f"Wrote {counted(len(log), 'simulated visit')} of {counted(units, 'unit')} to {out}"
         )
+    output.print_notes(notes)

@@ -23,6 +23,12 @@ def _ticks(ax: Axes) -> None:
     ax.xaxis.set_minor_formatter(NullFormatter())
 
 
+def height(result: Any) -> float:
+    """The inches that the plot needs."""
+    groups = result.effects.filter(["state", "on"]).drop_duplicates()
+    return 1.0 + 0.19 * (min(len(result.effects), _MOST_ROWS) + min(len(groups), _MOST_ROWS / 3))
+
+
 def effects(result: Any, ax: Axes | None = None) -> Axes:
     """Each ratio of a fit or a study with covariates, with its 95% interval.
 
@@ -38,7 +44,7 @@ def effects(result: Any, ax: Axes | None = None) -> Axes:
     whole = result.effects.reset_index()
     known = whole[(whole["note"] == "") & whole["ratio_high"].between(1e-100, 1e100)]
     table = known.nsmallest(_MOST_ROWS, "pvalue").sort_index()
-    ax = canvas(ax, (7.5, 1.2 + 0.26 * max(len(table), 3)))
+    ax = canvas(ax, (7.5, height(result)))
     labels, group = [], None
     for row in table.to_dict("records"):
         title = (f"{plain(row['state'])}: " if "state" in row else "") + plain(row["on"])

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,8 +28,16 @@ _COLLINEAR = 1e-9
 
 def label(value: Any) -> str:
     """The name of a level. The numbers 2 and 2.0 are one level."""
-    number = isinstance(value, Real) and not isinstance(value, bool)
-    return f"{value:.15g}" if number else str(value)
+    numeric = isinstance(value, Real) and not isinstance(value, bool | Integral)
+    return f"{value:.15g}" if numeric else str(value)
+
+
+def number(value: Any) -> float | None:
+    """One finite number, which may be written as text; None for anything else."""
+    try:
+        return float(value) if np.ndim(value) == 0 and math.isfinite(float(value)) else None
+    except (TypeError, ValueError):
+        return None
 
 
 def _column(name: str, values: pd.Series, time_unit: str | None) -> Any:
@@ -117,9 +125,9 @@ class Covariate:
     def value(self, given: Any) -> float | str:
         """A value as the design knows it."""
         if not self.levels:
-            if not (isinstance(given, Real | np.bool_) and math.isfinite(given)):
-                raise InputError(f"{self.name} is {given!r}; give one number")
-            return float(given)
+            if (found := number(given)) is None:
+                raise InputError(f"{self.name} is {quoted(given)}; give one number")
+            return found
         level = matching(given, self.levels + self.rare * (RARE in self.levels))
         if level is None:
             raise InputError(
@@ -224,7 +232,9 @@ class Design:
                 raise InputError(f"{own.name} is missing in row {unknown.argmax()} of covariates")
             if own.levels or values.dtype.kind != "f":
                 known = {value: own.value(value) for value in values.unique()}
-                table[own.name] = pd.Categorical(values.astype(object).map(known))
+                table[own.name] = (
+                    values.astype(object).map(known).astype("category" if own.levels else float)
+                )
         return self.matrix(table)
 
     def checked(self, condition: Mapping[str, Any]) -> dict[str, float | str]:

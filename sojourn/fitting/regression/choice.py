@@ -64,7 +64,7 @@ class Trial(Candidate):
         parts = [form.component(x, j, at) for j, at in enumerate(form.locations(x, centre)[:, 0])]
         law = Mixture(np.exp(form.log_weights(x, centre)[:, 0]), parts)
         status = "ok" if solution.converged else "did not converge"
-        status = status if solution.sound else "a component has collapsed"
+        status = status if solution.sound else "a component is too small or narrow"
         return cls(name, k, 0, law, solution.loglik, solution.converged, status, solution)
 
     @property
@@ -87,7 +87,8 @@ def _of_family(
                 status=f"{ended:g} ended visits are too few for {form.size} parameters",
             )
             return
-        fewer = search(form, visits, fewer if fewer and fewer.loglik > -np.inf else None)
+        fewer = fewer if fewer and fewer.loglik > -np.inf else None
+        fewer = search(form, visits, fewer, strict=len(sizes) > 1)
         if k in sizes:
             yield (trial := Trial.of(fewer))
             score = scorer.score(trial, scorer.options.criterion or "bic")

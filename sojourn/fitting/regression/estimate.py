@@ -17,7 +17,7 @@ from sojourn.notes import Note, listed, warning
 from sojourn.optimize.newton import Index
 from sojourn.optimize.regression.form import LOCATION, SHAPE, SPREAD, WEIGHT, Form
 from sojourn.optimize.regression.likelihood import evaluate
-from sojourn.optimize.regression.search import STEEPEST, Solution
+from sojourn.optimize.regression.search import STEEPEST, Solution, may_be_chance
 from sojourn.optimize.regression.visits import Visits
 from sojourn.samples.columns import Mask
 from sojourn.samples.covariates import Design
@@ -180,6 +180,15 @@ class Estimate:
             return
         if not self.solution.converged:
             yield warning("not_converged", "The fit did not converge, so it may not be the best.")
+        if self.form.family and self.form.components > 1 and not self.outcomes:
+            count = evaluate(self.form, self.visits, self.x[:, None]).diagnostics
+            assert count is not None
+            if may_be_chance(self.form, self.x, count[:, 0]).any():
+                yield warning(
+                    "narrow_component",
+                    "A narrow component rests on few visits, which may lie in line by chance. The "
+                    "intervals may then be far too short; compare a fit with fewer components.",
+                )
         lost = [
             f"{term.name} on the {on}"
             for on, places in self._sets()

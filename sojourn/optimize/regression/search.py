@@ -29,9 +29,10 @@ _RIDGE = 0.05
 _HOPELESS, _PROMISES, _FIRST_STEPS, _MOST_STEPS = 3.0, 20.0, 6, 60
 # So many distinct maxima, within so much of the best, are climbed again on all the visits.
 _FINALISTS, _CONTENDING, _DISTINCT = 3, 4.0, 0.02
-# Slopes of its own let a component pass through any few visits. One that is this much narrower
-# than the rest needs this many visits for each of its parameters.
-_NARROW, _VISITS_IF_NARROW = 0.2, 6
+# Slopes let a narrow component pass through visits that lie in line by chance. One under this share
+# of the usual spread therefore needs this many visits for each parameter that it can bend. Where
+# the number of components was asked for, only one far narrower is refused, and others are reported.
+_NARROW, _FAR_NARROWER, _VISITS_IF_NARROW = 0.4, 0.1, 8
 _RANDOM_STARTS = 12
 
 
@@ -54,7 +55,18 @@ def _bounds(form: Form, visits: Visits) -> tuple[Array, Array]:
     return lower[:, None], upper[:, None]
 
 
-def _sound(form: Form, found: Maxima) -> Mask:
+def may_be_chance(form: Form, x: Array, count: Array, narrow: float = _NARROW) -> Mask:
+    """Which components, holding `count` visits, are narrow on too few of them to be believed."""
+    log_spread = form.coefficients(x)[:, form.parts[SPREAD].start]
+    usual = (count * log_spread).sum(axis=0) / count.sum(axis=0)
+    # Slopes that the components share follow one that holds much of the information about them.
+    information = count * np.exp(-2 * log_spread)
+    leads = (form.scales == "scale") & (information > information.sum(axis=0) / 3)
+    slopes = (form.width - 1) * (leads | (form.scales == "scales"))
+    return (log_spread < usual + np.log(narrow)) & (count < _VISITS_IF_NARROW * (slopes + 2))
+
+
+def _sound(form: Form, found: Maxima, strict: bool) -> Mask:
     if not form.family:
         return np.isfinite(found.value)
     spreads = form.places[:, form.parts[SPREAD].start]
@@ -62,19 +74,17 @@ def _sound(form: Form, found: Maxima) -> Mask:
     if form.components == 1:
         return good
     count, own = found.diagnostics, form.width - 1 if form.scales == "scales" else 0
-    log_spread = form.coefficients(found.x)[:, form.parts[SPREAD].start]
-    narrow = log_spread < (count * log_spread).sum(axis=0) / count.sum(axis=0) + np.log(_NARROW)
-    least = np.where(narrow, _VISITS_IF_NARROW * (own + 2), LEAST_VISITS + own)
-    return good & (count > least - 0.5).all(axis=0)
+    chance = may_be_chance(form, found.x, count, _NARROW if strict else _FAR_NARROWER)
+    return good & ((count > LEAST_VISITS + own - 0.5) & ~chance).all(axis=0)
 
 
-def climb(form: Form, visits: Visits, x: Array) -> Solution:
+def climb(form: Form, visits: Visits, x: Array, *, strict: bool = False) -> Solution:
     """The best of the maxima above the columns of x, a sound one if there is any."""
     with np.errstate(all="ignore"):
         found = maximize(
             lambda at, _: evaluate(form, visits, at), x, _bounds(form, visits), tolerance=1e-7
         )
-        sound = _sound(form, found)
+        sound = _sound(form, found, strict)
     best = np.lexsort((-found.value, ~sound))[0]
     loglik = float(found.value[best] + visits.counts @ visits.offsets)
     return Solution(form, found.x[:, best], loglik, bool(found.converged[best]), bool(sound[best]))
@@ -160,7 +170,7 @@ def _searched(visits: Visits) -> Visits:
     return replace(visits.subset(rows), counts=counts.astype(float))
 
 
-def _finalists(form: Form, visits: Visits, starts: Array) -> Array:
+def _finalists(form: Form, visits: Visits, starts: Array, strict: bool) -> Array:
     ridge, best = _RIDGE * form.slopes[:, None], -np.inf
 
     def objective(x: Array, _: Index) -> Evaluation:
@@ -180,7 +190,7 @@ def _finalists(form: Form, visits: Visits, starts: Array) -> Array:
 
     options = {"tolerance": 1e-2, "damping": 0.5, "max_steps": _MOST_STEPS}
     found = maximize(objective, starts, _bounds(form, visits), stop=hopeless, **options)  # type: ignore[arg-type]
-    order = np.lexsort((-found.value, ~_sound(form, found)))
+    order = np.lexsort((-found.value, ~_sound(form, found, strict)))
     values = found.value[order]
     keep = ~(np.abs(np.diff(values, prepend=np.inf)) < _DISTINCT)
     return found.x[:, order[keep & ~(values < values[0] - _CONTENDING)][:_FINALISTS]]
@@ -195,13 +205,18 @@ def _in_order(solution: Solution) -> Solution:
     return solution._replace(x=form.parameters(form.coefficients(x)[order]))
 
 
-def search(form: Form, visits: Visits, fewer: Solution | None = None) -> Solution:
-    """The best maximum found. `fewer` is the one with a component less, which is split in turn."""
+def search(
+    form: Form, visits: Visits, fewer: Solution | None = None, *, strict: bool = False
+) -> Solution:
+    """The best maximum found. `fewer` is the one with a component less, which is split in turn.
+
+    A `strict` search, for one of several sizes, takes no component that may be chance.
+    """
     with np.errstate(all="ignore"):
         if form.components == 1 or not form.family:
             shares = 1.0 * (np.maximum(visits.outcome, 0) == np.arange(form.components)[:, None])
             return climb(form, visits, _start(form, visits, shares)[:, None])
         few = _searched(visits)
         starts = np.transpose([_start(form, few, own) for own in _divisions(form, few, fewer)])
-        best = climb(form, visits, _finalists(form, few, starts))
+        best = climb(form, visits, _finalists(form, few, starts, strict), strict=strict)
         return _in_order(best) if (visits.outcome < 0).all() and best.loglik > -np.inf else best

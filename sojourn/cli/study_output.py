@@ -11,6 +11,7 @@ from sojourn.inference.significance import p_text
 from sojourn.notes import counted, ranked_warnings
 from sojourn.study import Study
 from sojourn.study.answer import answer_lines, every_note, extent
+from sojourn.study.covariates import display as covariates
 from sojourn.study.display import percent, place, record_leads, state_rows
 from sojourn.study.findings import dependence_verdict, exponential_verdict
 from sojourn.study.outline import Outline, Topic
@@ -105,6 +106,7 @@ def as_object(results: Results) -> dict[str, Any]:
         "conditions": study.conditions.as_object() if study.conditions else None,
         "exponential": records(results.exponential),
         "explanations": records(results.explanations),
+        "covariates": covariates.as_object(study),
         **(_causes(results.outline) if study.ready else {}),
         **({"absorption": study.absorption().to_dict(_LEVEL)} if study.absorbing else {}),
         "notes": [*study.log.notes, *study.notes],

@@ -13,6 +13,7 @@ from sojourn.errors import InputError
 from sojourn.fitting import Fit
 from sojourn.notes import Note, counted, listed, quoted, ranked_warnings
 from sojourn.report import plots
+from sojourn.report.effects import height as effects_height
 from sojourn.report.pictures import PAGE, Picture, picture
 from sojourn.study import Study
 from sojourn.study.answer import Figure, answer_lines, every_note, extent, figures
@@ -186,6 +187,9 @@ class StudyPage:
         if topic == "time" and study.absorbing:
             caption = "Where the model is right, its curves stay near the record's."
             return [picture(plots.absorption, study, caption, (PAGE, 3.2))]
+        if topic == "covariates":
+            caption = "Each ratio with its 95% interval. Grey ones may be chance."
+            return [picture(plots.effects, study, caption, (PAGE, effects_height(study)))]
         if topic == "time" and len(self.summary) > 2:
             caption = "Bars are the model's long-run shares; ticks are the shares in the log."
             return [picture(plots.shares, study, caption, (PAGE, 0.7 + 0.2 * len(self.summary)))]

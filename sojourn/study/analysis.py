@@ -14,6 +14,7 @@ from sojourn.keywords import NOT_FOR_STATES, takes_fit_options
 from sojourn.logs import Log, read_log
 from sojourn.notes import Note, counted, listed, option, quoted
 from sojourn.study.conditions.fitter import checked_sizes, with_conditions
+from sojourn.study.covariates.interface import check_request, with_covariates
 from sojourn.study.ends import until_absorbed, visited_once
 from sojourn.study.findings import findings
 from sojourn.study.lifetimes import Lifetimes
@@ -115,6 +116,8 @@ def analyze(
     absorbing: Any = None,
     by: str | None = None,
     conditions: Any = None,
+    covariates: Any = None,
+    on: str | Iterable[str] | None = None,
     n_jobs: int | None = None,
     progress: Progress | None = None,
     resolution: float | str = "auto",
@@ -138,6 +141,11 @@ def analyze(
     conditions
         Also look for hidden conditions that last from visit to visit: "auto" or their number.
         They are in `Study.conditions`.
+    covariates
+        Names of columns of the log or its roster, or "hour", "weekday", "previous state" and "age".
+        They give the study `effects`, `given` and `difference`; its own figures stay the same.
+    on
+        Where covariates act within a law, as in `fit`. They always act on the next state too.
     n_jobs
         How many states are fitted at once, as in joblib; `joblib.parallel_config` applies.
     progress
@@ -165,8 +173,10 @@ def analyze(
     if conditions is not None and absorbing:
         raise InputError(f"{option('conditions')} is not offered with {option('absorbing')}")
     sizes = checked_sizes(conditions, chosen, by)
+    names = check_request(log, chosen, covariates, on, conditions=conditions, absorbing=absorbing)
 
     study = study_of(log, ready, chosen, resolution, by, n_jobs, progress, absorbing)
+    study = with_covariates(study, names, on, n_jobs) if names else study
     return with_conditions(study, sizes) if sizes else study
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from sojourn.notes import Note
 from sojourn.study import absorption_text
+from sojourn.study.covariates.display import given_text
 from sojourn.study.display import percent, readiness_line, record_leads, size_line
 from sojourn.study.study import Study
 from sojourn.units import readable
@@ -51,7 +52,8 @@ def figures(study: Study, level: float = 0.95) -> list[Figure]:
                 Figure(name, text(observed), f" as observed (model {text(model)})", limits)
             )
         else:
-            found.append(Figure(name, text(model), f" (observed {text(observed)})", limits))
+            beside = f"{given_text(study)} (observed {text(observed)})"
+            found.append(Figure(name, text(model), beside, limits))
     return found
 
 

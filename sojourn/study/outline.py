@@ -9,6 +9,7 @@ import pandas as pd
 from sojourn.display import Part
 from sojourn.notes import counted, quoted
 from sojourn.study import absorption_text
+from sojourn.study.covariates import display as covariates
 from sojourn.study.display import moment, percent, place, short
 from sojourn.study.stops import failure_times_only
 from sojourn.study.study import Study
@@ -59,6 +60,7 @@ class Outline:
         if self.study.absorbing:
             most = len(self.study.states) if self.details else _STATES - 1
             found["time"] = absorption_text.parts(self.study.absorption(), most=most)
+        found["covariates"] = covariates.parts(self.study, self.details)
         return [Topic(name, parts) for name, parts in found.items() if parts]
 
     def _length(self, time: float) -> str:

@@ -16,6 +16,7 @@ from sojourn.files import replacing
 from sojourn.fitting import Fit
 from sojourn.logs import Log, Note
 from sojourn.study.conditions import Conditions
+from sojourn.study.covariates.interface import restored
 from sojourn.study.frames import as_json, decoded, encoded, frame_from_list, frame_to_list
 from sojourn.study.migration import from_version_1
 from sojourn.study.study import Study
@@ -37,6 +38,8 @@ def _digest(study: Study) -> str:
         digest.update(np.asarray(array, dtype="<f8").tobytes())
     if study.conditions:
         digest.update(json.dumps(study.conditions.to_dict()).encode())
+    if study.covariates:
+        digest.update(json.dumps(study.covariates.to_dict(), sort_keys=True).encode())
     return digest.hexdigest()
 
 
@@ -59,6 +62,7 @@ def _stored(study: Study) -> dict[str, Any]:
         "probabilities": study.probabilities.to_numpy(),
         "fits": fits,
         "conditions": study.conditions.to_dict() if study.conditions else None,
+        "covariates": study.covariates.to_dict() if study.covariates else None,
         "log": {
             "time_unit": log.time_unit,
             "layout": dict(log.layout),
@@ -112,6 +116,8 @@ def _study(stored: dict[str, Any]) -> Study:
         study = replace(study, conditions=Conditions.from_dict(hidden, log, study.ready))
     if stored["version"] == 1:
         return from_version_1(study)
+    if stored.get("covariates"):
+        study = restored(study, stored["covariates"])
     if _digest(study) != stored["digest"]:
         raise ValueError("its visits, laws or probabilities are not those that were saved")
     return study

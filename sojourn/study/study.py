@@ -24,6 +24,7 @@ from sojourn.notes import Note, listed, option
 from sojourn.study import downtime, interval, periods
 from sojourn.study.absorption import Absorption
 from sojourn.study.agreement import disagreement
+from sojourn.study.covariates.methods import WithCovariates
 from sojourn.study.means import record_means
 from sojourn.study.model import Model
 from sojourn.study.opening import Opening, observed_totals, opening_of
@@ -34,6 +35,7 @@ from sojourn.study.whatif import Levers, narrowed_share
 if TYPE_CHECKING:
     from sojourn.fitting import Fit
     from sojourn.study.conditions import Conditions
+    from sojourn.study.covariates.model import Covariates
 
 
 def known_states(given: Any, states: Sequence[str], place: str) -> list[str]:
@@ -52,7 +54,7 @@ def known_states(given: Any, states: Sequence[str], place: str) -> list[str]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Study:
+class Study(WithCovariates):
     """A log analysed. Make one with `sojourn.analyze`; all else is computed when first asked for.
 
     Attributes
@@ -71,6 +73,8 @@ class Study:
         The states that end a unit's life. See `absorption`.
     conditions
         The hidden `Conditions`, if `analyze` was asked for them.
+    covariates
+        What is known of the covariates, if `analyze` was given any.
     """
 
     log: Log
@@ -80,6 +84,7 @@ class Study:
     notes: Sequence[Note] = ()
     absorbing: Sequence[str] = ()
     conditions: "Conditions | None" = None
+    covariates: "Covariates | None" = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "ready", known_states(self.ready, self.states, "ready"))

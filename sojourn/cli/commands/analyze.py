@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from sojourn.cli import covariates as regression
 from sojourn.cli.arguments import check_folder, state_names
 from sojourn.cli.fit_options import FitOptions, fits
 from sojourn.cli.log_options import Files, Reader, reads_log
@@ -63,6 +64,9 @@ def command(
             rich_help_panel=_MODEL,
         ),
     ] = 1,
+    covariates: regression.LogColumns = None,
+    on: regression.On = None,
+    given: regression.Given = None,
     cause: Annotated[
         list[str] | None,
         typer.Option(
@@ -115,6 +119,7 @@ def command(
     from sojourn.study.outline import Outline
 
     check_folder(out)
+    fitting = fitting | regression.options(covariates, on, given)
     only_ends = absorbing and not ready
     log, names = (
         (reader.log(files, quiet=True), []) if only_ends else reader.log_and_ready(files, ready)
@@ -130,6 +135,7 @@ def command(
             progress=progress,
             **fitting,
         )
+        study = regression.under(study, given)
     with progress_bar("Checking the model"):
         outline = Outline(study, details, cause or None, period)
         results = Results.of(outline, gof=gof, explain=explain)

@@ -156,7 +156,7 @@ def _mean_prior(given: StateVisits, lives: Lifetimes, law: Mixture) -> MeanPrior
     log_rank = grades_of(lives, np.ones(len(owners), bool))[1:]
     effect = float(np.median(design_effects(log_rank, owners, len(names))))
     # The record leaves the mean open only where the units are new, and a tail may be hidden.
-    least, most, _ = given.record or (0.0, 0.0, 0.0)
+    least, most = (given.record.mean, given.record.most) if given.record else (0.0, 0.0)
     return MeanPrior.of(units, effect=effect, mean=min(max(law.mean(), least), most))
 
 

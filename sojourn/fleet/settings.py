@@ -31,7 +31,10 @@ class Settings:
     @property
     def of_laws(self) -> str:
         """A digest of what the fleet-level fit depends on."""
-        return digest(self.options.to_dict(), self.resolution)
+        # Options at their defaults are left out, so that a new option outdates no store.
+        defaults = Options.of().to_dict()
+        given = {k: v for k, v in self.options.to_dict().items() if v != defaults.get(k)}
+        return digest(given, self.resolution)
 
     @property
     def of_units(self) -> str:

@@ -36,10 +36,8 @@ def compared(
     so that a change which comes a visit a night can still add up to evidence. The `last` shift
     found stands until there is a new visit to its state.
     """
-    rows, whole = (
-        np.column_stack([history.starts, history.visits.times]),
-        whole_visits(history.visits),
-    )
+    rows = np.column_stack([history.starts, history.visits.times])
+    whole = whole_visits(history.visits)
     tests, standing, after = [], [], {}
     for place in np.unique(history.here[whole]):
         state = history.states[place]

@@ -32,6 +32,10 @@ def _sealed(name: str, key: str, data: bytes) -> bytes:
     return _checksum(name, key, data) + data
 
 
+def _packed(entry: Reference | Record) -> bytes:
+    return zlib.compress(json.dumps(entry.to_dict()).encode(), 1)
+
+
 class Store:
     """Fleet-level fits and unit records by name, each with a digest of what it was made from.
 
@@ -160,11 +164,7 @@ class Store:
         """Keep "fleets" or "units": all of the entries, or none."""
         if self._db is not None and entries:
             rows = [
-                (
-                    name,
-                    key,
-                    _sealed(name, key, zlib.compress(json.dumps(own.to_dict()).encode(), 1)),
-                )
+                (name, key, _sealed(name, key, _packed(own)))
                 for name, (key, own) in entries.items()
             ]
             with self._explained():

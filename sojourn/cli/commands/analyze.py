@@ -22,10 +22,6 @@ from sojourn.cli.output import (
 _MODEL, _OUTPUT = "Model", "Output"
 
 
-def _names(text: str | None, states: list[str]) -> list[str]:
-    return state_names([text or ""], states)
-
-
 @fits
 @reads_log
 def command(

@@ -13,11 +13,12 @@ _UNITS_AT_RISK = 3
 
 def command(
     out: Annotated[
-        Path, typer.Option(metavar="DIR", help="Write the log, the report and a plot here.")
+        Path, typer.Option(metavar="DIR", help="Write the report and the tutorial's files here.")
     ] = Path("sojourn-demo"),
 ) -> None:
     """Show what Sojourn does, on a simulated depot of 24 vans."""
     import sojourn
+    from sojourn.examples.workshop import workshop_files
     from sojourn.files import replacing
     from sojourn.fleet import display
     from sojourn.forecast.display import forecast_parts
@@ -32,8 +33,9 @@ def command(
         ahead = sojourn.forecast(log, ready="running")
         report, copy = write_fleet_folder(fleet, out), out / "depot.csv"
         save_plot(fleet.study.fits["repair"].plot, out / "repairs.png")
-        with replacing(copy) as draft:
-            draft.write_bytes(source.read_bytes())
+        for name, text in {copy.name: source.read_text("utf-8"), **workshop_files()}.items():
+            with replacing(out / name) as draft:
+                draft.write_text(text, "utf-8")
     say("A year in a depot of 24 vans. The log is simulated.\n")
     for number, line in enumerate(display.answer(fleet)):
         paragraph(line, bold=not number)

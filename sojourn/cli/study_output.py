@@ -56,6 +56,14 @@ class Results:
     def study(self) -> Study:
         return self.outline.study
 
+    @property
+    def verdicts(self) -> list[str]:
+        """The checks of the model in words."""
+        verdicts = [self.study.markov.verdict, dependence_verdict(self.dependence)]
+        return verdicts + (
+            [] if self.exponential is None else [exponential_verdict(self.exponential)]
+        )
+
 
 def records(table: pd.DataFrame | None) -> list[dict[str, Any]] | None:
     """A table as a list of rows, with None for what is missing."""
@@ -158,13 +166,6 @@ def _explanations(table: pd.DataFrame) -> Part:
     return Part(title, sentences=[*links, count])
 
 
-def _checks(results: Results) -> Part:
-    verdicts = [results.study.markov.verdict, dependence_verdict(results.dependence)]
-    if results.exponential is not None:
-        verdicts.append(exponential_verdict(results.exponential))
-    return Part("Checks of the model", sentences=[f"- {verdict}" for verdict in verdicts])
-
-
 def print_results(results: Results) -> None:
     """The answer and what lies behind it; then the laws and checks, if they were asked for."""
     study, details = results.study, results.outline.details
@@ -180,5 +181,5 @@ def print_results(results: Results) -> None:
     if results.explanations is not None:
         parts.append(_explanations(results.explanations))
     if details or tested:
-        parts.append(_checks(results))
+        parts.append(Part("Checks of the model", sentences=[f"- {v}" for v in results.verdicts]))
     print_parts(parts)

@@ -17,7 +17,7 @@ from sojourn.notes import option
 from sojourn.report.style import GREY, RED, canvas, legend, plain
 from sojourn.report.time_axis import time_axis
 from sojourn.study import Study
-from sojourn.study.study import known_states
+from sojourn.study.long_run import known_states
 from sojourn.units import seconds_in
 
 # The picture has so many columns, and at most so many rows: more units than that share rows.

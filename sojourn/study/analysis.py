@@ -18,11 +18,12 @@ from sojourn.study.covariates.interface import check_request, with_covariates
 from sojourn.study.ends import until_absorbed, visited_once
 from sojourn.study.findings import findings
 from sojourn.study.lifetimes import Lifetimes
+from sojourn.study.long_run import known_states
 from sojourn.study.means import RecordMean, keep_the_joint_mean, keep_the_mean, record_means
 from sojourn.study.opening import opening_of
 from sojourn.study.parallel import Progress, check_jobs, run_all
 from sojourn.study.stops import failure_times_only
-from sojourn.study.study import Study, known_states
+from sojourn.study.study import Study
 from sojourn.units import readable
 
 
@@ -156,6 +157,12 @@ def analyze(
         Each law's mean is held to the record's, unless the options name one law or a criterion.
     rng
         Accepted as `fit` accepts it. The study is the same whatever it is.
+
+    Examples
+    --------
+    >>> study = sojourn.analyze(sojourn.examples.depot_log(), ready="running")
+    >>> study.measures().loc["mttr", ["model", "observed"]].round(1).tolist()  # hours
+    [9.4, 9.4]
     """
     if by not in (None, "state", "transition"):
         raise InputError(f"by is {by!r}; use 'state' or 'transition'")

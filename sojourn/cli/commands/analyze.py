@@ -146,6 +146,6 @@ def command(
         print_json(as_object(results) | {"report": report})
         return
     print_results(results)
-    print_warnings(every_note(study), details=details)
+    print_warnings((n for n in every_note(study) if n not in results.verdicts), details=details)
     if report:
         say(f"\nThe report is {report}")

@@ -1,23 +1,16 @@
 """What `sojourn forecast` prints and writes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from sojourn.cli.output import paragraph, print_json, print_table, say
+from sojourn.cli.output import print_json, print_parts
+from sojourn.display import Part
 from sojourn.files import replacing
 from sojourn.forecast import Backtest, Forecast
-from sojourn.forecast.display import Part, backtest_parts, forecast_parts
-
-
-def _print(parts: Iterable[Part]) -> None:
-    for place, part in enumerate(parts):
-        if place:
-            say()
-        paragraph(part.title, bold=True)
-        print_table(part.header, part.rows, left=part.left)
+from sojourn.forecast.display import backtest_parts, forecast_parts
 
 
 def _effects(ahead: Forecast) -> Part:
@@ -69,7 +62,9 @@ def show_forecast(
         own = {"origin": ahead.origin, "ready": ahead.ready, "at_risk": at_risk, "left": ahead.left}
         print_json(own | _as_object(ahead, tables))
     else:
-        _print([*forecast_parts(ahead, top, at_least), *([_effects(ahead)] if details else [])])
+        print_parts(
+            [*forecast_parts(ahead, top, at_least), *([_effects(ahead)] if details else [])]
+        )
 
 
 def show_backtest(test: Backtest, out: Path | None, *, as_json: bool) -> None:
@@ -80,4 +75,4 @@ def show_backtest(test: Backtest, out: Path | None, *, as_json: bool) -> None:
     if as_json:
         print_json({"split": test.split} | _as_object(test, tables))
     else:
-        _print(backtest_parts(test))
+        print_parts(backtest_parts(test))

@@ -34,6 +34,12 @@ def cautions(model: Model, record: Record, found: Chances, left: list[str]) -> I
             stake=len(left) * model.horizons[-1],
         )
     yield from _states(model, record, found)
+    if not record.visits.duration[~model.is_ready(record)[record.visits.state]].any():
+        yield Note(
+            "No stop in this log has a length, so units count as always ready, and only the "
+            "chances of no stop say anything.",
+            "no_time_down",
+        )
     if model.stops < _FEW_STOPS:
         text = f"The model rests on only {counted(model.stops, 'stop')}, so its chances are rough."
         yield warning("few_stops", text, total=model.stops)

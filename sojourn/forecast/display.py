@@ -1,12 +1,12 @@
 """A forecast or a backtest as titled tables of text, for the prompt, notebooks and reports."""
 
-from collections.abc import Iterable, Sequence
-from html import escape
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from sojourn.display import Part
 from sojourn.forecast.record import moment_text
 from sojourn.notes import counted
 from sojourn.units import readable
@@ -14,15 +14,6 @@ from sojourn.units import readable
 if TYPE_CHECKING:
     from sojourn.forecast.result import Forecast
     from sojourn.forecast.scoring import Backtest
-
-
-class Part(NamedTuple):
-    """A sentence and the table under it, whose first `left` columns hold words."""
-
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-    left: int = 1
 
 
 def chance(value: float) -> str:
@@ -46,6 +37,15 @@ def _number_ready(ahead: "Forecast", at_least: Sequence[int]) -> Part:
     )
     header = ["in", "expected ready", f"{100 * ahead.level:g}% range"]
     return Part(title, header + [f"at least {k:,}" for k in at_least], rows)
+
+
+def _number_stopping(ahead: "Forecast") -> Part:
+    stopping = (1 - ahead.units["no_stop"]).groupby(ahead.units["horizon"]).sum()
+    rows = [[readable(horizon, ahead.time_unit), f"{n:,.1f}"] for horizon, n in stopping.items()]
+    title = (
+        f"From {moment_text(ahead.origin, ahead.time_unit)}, of {counted(len(ahead.at()), 'unit')}:"
+    )
+    return Part(title, ["within", "expected to fail"], rows)
 
 
 def _units(ahead: "Forecast", title: str, chosen: pd.DataFrame, *, stops: bool) -> Part:
@@ -72,6 +72,11 @@ def forecast_parts(ahead: "Forecast", most: int = 5, at_least: Sequence[int] = (
     late = (
         f"The {most} least likely to be back, of {len(down):,} down" if len(down) > most else "Down"
     )
+    if any(note.kind == "no_time_down" for note in ahead.notes):
+        return [
+            _number_stopping(ahead),
+            _units(ahead, "Most at risk:", ahead.at_risk(most), stops=True),
+        ]
     parts = [
         _number_ready(ahead, at_least),
         _units(ahead, "Most at risk of a stop:", ahead.at_risk(most), stops=True),
@@ -98,28 +103,17 @@ def backtest_parts(test: "Backtest") -> list[Part]:
         for horizon, origins, covered, width in test.coverage.itertuples(index=False)
     ]
     title = (
-        f"Fitted up to {moment_text(test.split, unit)}, and scored from "
-        f"{counted(test.fleet['origin'].nunique(), 'origin')}. Brier skill is 1 for a perfect "
-        "forecast, and 0 for the same chance every time."
+        f"Brier skill from {counted(test.fleet['origin'].nunique(), 'origin')}, fitted up to "
+        f"{moment_text(test.split, unit)}"
+    )
+    legend = (
+        "A skill is 1 if perfect, and 0 for the same chance every time. Pooled knows only the "
+        "state and its age, and own rate only the unit's counts. Off by is the mean gap between the "
+        "chances and what happened."
     )
     header = ["question", "in", "cases", "forecast", "pooled", "own rate", "no change", "off by"]
     held = f"The {100 * test.level:g}% range for the number ready:"
-    return [Part(title, header, scores, 2), Part(held, ["in", "origins", "held", "width"], ranges)]
-
-
-def _frame(part: Part) -> pd.DataFrame:
-    return pd.DataFrame(part.rows, columns=part.header)
-
-
-def as_text(parts: Iterable[Part], notes: Iterable[str]) -> str:
-    """For the prompt."""
-    blocks = [f"{part.title}\n{_frame(part).to_string(index=False)}" for part in parts]
-    return "\n\n".join([*blocks, *(f"Note: {note}" for note in notes)])
-
-
-def as_html(parts: Iterable[Part], notes: Iterable[str]) -> str:
-    """For a notebook."""
-    blocks = (f"<p>{escape(part.title)}</p>{_frame(part).to_html(index=False)}" for part in parts)
-    items = "".join(f"<li>{escape(note)}</li>" for note in notes)
-    # These classes keep a notebook from reading the text between two $ as a formula.
-    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(blocks)}<ul>{items}</ul></div>'
+    return [
+        Part(title, header, scores, 2, [legend]),
+        Part(held, ["in", "origins", "held", "width"], ranges),
+    ]

@@ -13,6 +13,7 @@ from sojourn.forecast.result import Forecast
 from sojourn.laws.family import Array
 from sojourn.logs import Log, read_log
 from sojourn.notes import listed, option
+from sojourn.study.stops import failure_times_only
 from sojourn.study.study import known_states
 from sojourn.units import length_in
 
@@ -25,6 +26,8 @@ def checked(log: Any, ready: Any, horizons: Any, level: float) -> tuple[Log, lis
         raise InputError(f"level is {level!r}; give a probability such as 0.9")
     log = log if isinstance(log, Log) else read_log(log)
     states = log.states
+    if not known_states(ready, states, "ready") and failure_times_only(log):
+        ready = log.visits["state"][log.visits["duration"] > 0].unique().tolist()
     if not (names := known_states(ready, states, "ready")):
         raise InputError(f"name the ready states with {option('ready')}: {listed(states)}")
     horizons = _USUAL_HORIZONS if horizons is None else horizons
@@ -46,7 +49,8 @@ def forecast(log: Any, *, ready: Any = None, horizons: Any = None, level: float 
         A `Log`, or a path or DataFrame that `read_log` understands with no options. To forecast
         from an earlier moment, read the log with `until=`.
     ready
-        The state, or the states, in which a unit is ready. A stop is a move to any other.
+        The state, or the states, in which a unit is ready. A stop is a move to any other. A log
+        of failure times needs none.
     horizons
         How far ahead to look: numbers in the log's unit of time, text such as "3 d", or
         timedeltas. By default a day and a week.

@@ -29,6 +29,8 @@ _SHORTEST, _GRACE = 1e-7, 0.01
 # The forecasts within the fitted log that show whether units stop together. They start after this
 # share of the log, when units have some history.
 _TRIALS, _TRIALS_FROM = 40, 0.25
+# The powers of a level that are tried as a pace.
+_POWERS = np.linspace(0, 2, 21)
 
 
 class Chances(NamedTuple):
@@ -56,6 +58,27 @@ def _tallies(histories: dict[int, History], ready: Mask, units: int) -> Array:
     return totals
 
 
+def _return_pace(down: list[History], returns: Array, expected: Array) -> tuple[float, float]:
+    """The factor and the power that turn a unit's level of returns into a pace.
+
+    A level is a ratio of hazards, and where the pooled hazard falls with age it understates the
+    ratio of mean times. So each visit's length is regressed on the level of its unit's others.
+    """
+    if not down:
+        return 1.0, 1.0
+    columns = []
+    for history in down:
+        unit, ended = history.visits.unit, history.events.sum(axis=1)
+        level = (returns[unit] - ended) / (expected[unit] - history.expected.sum(axis=1))
+        columns.append(
+            [np.log(level), ended, history.visits.duration * history.baseline.rates.sum()]
+        )
+    logs, ended, time = np.hstack(columns)
+    factors = ended.sum() / np.maximum(np.exp(np.outer(_POWERS, logs)) @ time, 1e-300)
+    best = (ended.sum() * np.log(factors) + _POWERS * (ended @ logs)).argmax()
+    return (float(factors[best]), float(_POWERS[best])) if time.any() else (1.0, 1.0)
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """The hazards of a fleet, with what is needed to forecast at fixed horizons."""
@@ -74,6 +97,8 @@ class Model:
     stop_rate: float
     #: The fleet's weight beside a unit's own stops, and beside its own returns.
     strengths: tuple[float, float]
+    #: A unit's visits to the other states pass at the pace factor × (its level of returns)^power.
+    return_pace: tuple[float, float]
     #: For each horizon, how much of their luck the units share.
     correlations: Array
 
@@ -92,6 +117,7 @@ class Model:
         hazards = {state: Hazard.fit(record, state, _SHORTEST * mean) for state in left}
         histories = {state: History(record, state, h.baseline) for state, h in hazards.items()}
         stops, time, returns, expected = _tallies(histories, up, record.units.size)
+        k, down = strength(returns, expected), [h for s, h in histories.items() if not up[s]]
         model = cls(
             record.clock,
             record.states,
@@ -103,7 +129,8 @@ class Model:
             record.end - record.start,
             int(stops.sum()),
             stops.sum() / max(time.sum(), _SHORTEST * mean),
-            (strength(stops, time), strength(returns, expected)),
+            (strength(stops, time), k),
+            _return_pace(down, returns + k, expected + k),
             np.zeros(horizons.size),
         )
         model.correlations[:] = model._shared_luck(record)
@@ -150,7 +177,9 @@ class Model:
         stops, time, returns, expected = _tallies(histories, up, record.units.size)[:, visits.unit]
         k_stops, k_returns = self.strengths
         level = (stops + k_stops) / (self.stop_rate * time + k_stops)
-        paces = np.array([level, (returns + k_returns) / (expected + k_returns)]) ** (not pooled)
+        factor, power = self.return_pace
+        mending = factor * ((returns + k_returns) / (expected + k_returns)) ** power
+        paces = np.array([level, mending]) ** (not pooled)
         # A unit in a state that was never left stays there.
         result = np.tile(up[visits.state] * 1.0, (2, self.horizons.size, 1))
         for state, history in histories.items():

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from sojourn.errors import InputError
 from sojourn.laws.family import Array
 from sojourn.logs import Log
+from sojourn.study.stops import failure_times_only
 from sojourn.units import seconds_in
 
 Index = NDArray[np.intp]
@@ -127,6 +128,16 @@ class Visits(NamedTuple):
         return np.diff(self.unit, append=-1) != 0
 
 
+def _back_in_service(visits: Visits, ended: Mask, states: int) -> Visits:
+    """An outage that ended with its unit's record is followed by what follows the others."""
+    counts, moved = np.zeros((states, states)), visits.to >= 0
+    np.add.at(counts, (visits.state[moved], visits.to[moved]), 1)
+    usual = np.where(counts.any(axis=1), counts.argmax(axis=1), -1)
+    return visits._replace(
+        to=np.where(visits.last & ended & ~moved, usual[visits.state], visits.to)
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Record:
     """What is known at the moment `end`."""
@@ -158,6 +169,8 @@ class Record:
             np.nan_to_num(elapsed),
             np.isnan(elapsed),
         )
+        if log.layout.get("shape", "").startswith("outages") or failure_times_only(log):
+            visits = _back_in_service(visits, frame["ended"].to_numpy(bool), names.size)
         return cls(visits, pd.Index(units), names.tolist(), clock, float(visits.end.max()))
 
     @cached_property
@@ -191,7 +204,8 @@ class Record:
             pairs = zip(visits, opened, strict=True)
             visits = Visits(*(np.insert(column, moved + 1, new) for column, new in pairs))
             present = np.insert(present & (self.visits.to < 0), moved + 1, True)
-        duration = np.where(present, np.maximum(self.end - visits.start, 0), visits.duration)
+        seen = self.end - visits.start
+        duration = np.where(present, seen * (seen > self.slack), visits.duration)
         return replace(self, visits=visits._replace(duration=duration))
 
     @property

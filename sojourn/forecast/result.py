@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from sojourn.display import as_html, as_text
 from sojourn.errors import InputError
 from sojourn.forecast import counts, display, reasons
 from sojourn.forecast.cautions import cautions
@@ -196,7 +197,7 @@ class Forecast:
         return at_risk(self, horizon=horizon, ax=ax)
 
     def __repr__(self) -> str:
-        return display.as_text(display.forecast_parts(self), self.notes)
+        return as_text(display.forecast_parts(self), self.notes)
 
     def _repr_html_(self) -> str:
-        return display.as_html(display.forecast_parts(self), self.notes)
+        return as_html(display.forecast_parts(self), self.notes)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from sojourn.display import as_html, as_text
 from sojourn.errors import InputError
 from sojourn.forecast import counts, display
 from sojourn.forecast.baseline import evenly
@@ -80,10 +81,10 @@ class Backtest:
         return calibration(self, question=question, ax=ax)
 
     def __repr__(self) -> str:
-        return display.as_text(display.backtest_parts(self), self.notes)
+        return as_text(display.backtest_parts(self), self.notes)
 
     def _repr_html_(self) -> str:
-        return display.as_html(display.backtest_parts(self), self.notes)
+        return as_html(display.backtest_parts(self), self.notes)
 
 
 def _own_rates(model: Model, record: Record, units: Index) -> Array:

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 
+from sojourn.display import Part
 from sojourn.errors import InputError, one_of
 from sojourn.forecast import Backtest, Forecast, display, forecast
 from sojourn.forecast.scoring import QUESTIONS
@@ -108,7 +109,7 @@ def coverage(test: Backtest, *, horizon: Any = None, ax: Axes | None = None) -> 
 class Section(NamedTuple):
     """What a report says of the forecast. Without one, `notes` holds the reason."""
 
-    parts: list[display.Part]
+    parts: list[Part]
     pictures: list[Picture]
     notes: list[str]
 

@@ -5,11 +5,12 @@ from typing import Annotated, Any
 
 import typer
 
-from sojourn.cli.arguments import check_folder, state_names
+from sojourn.cli.arguments import check_folder
 from sojourn.cli.log_options import Files, Reader, reads_log
 from sojourn.cli.output import DetailsFlag, JsonFlag, print_warnings, progress_bar
+from sojourn.errors import InputError
 
-_BACKTEST = "Backtest"
+_BACKTEST, _TOP = "Backtest", 5
 
 
 @reads_log
@@ -36,7 +37,9 @@ def command(
     level: Annotated[
         float, typer.Option(metavar="P", help="The chance that the range is meant to hold.")
     ] = 0.9,
-    top: Annotated[int, typer.Option(metavar="N", min=0, help="How many units to list.")] = 5,
+    top: Annotated[
+        int | None, typer.Option(metavar="N", min=0, help="How many units to list (5).")
+    ] = None,
     on_the_past: Annotated[
         bool,
         typer.Option(
@@ -52,11 +55,14 @@ def command(
         ),
     ] = None,
     origins: Annotated[
-        int,
+        int | None,
         typer.Option(
-            metavar="N", min=1, help="How many moments to forecast from.", rich_help_panel=_BACKTEST
+            metavar="N",
+            min=1,
+            help="How many moments to forecast from (60). Implies --backtest.",
+            rich_help_panel=_BACKTEST,
         ),
-    ] = 60,
+    ] = None,
     out: Annotated[
         Path | None,
         typer.Option(
@@ -71,20 +77,29 @@ def command(
     from sojourn.forecast import backtest, forecast
 
     check_folder(out)
-    log = reader.log(files)
-    asked: dict[str, Any] = {"ready": state_names(ready, log.states), "level": level}
+    on_the_past = on_the_past or split is not None or origins is not None
+    if on_the_past and (at_least or top is not None):
+        raise InputError("--at-least and --top describe a forecast, and not a backtest")
+    log, names = reader.log_and_ready(files, ready, needed=True)
+    asked: dict[str, Any] = {"ready": names, "level": level}
     if horizons:
         asked["horizons"] = [part for text in horizons for part in text.split(",")]
-    if on_the_past or split is not None:
+    if on_the_past:
+        asked |= {"origins": origins} if origins else {}
         with progress_bar("Forecasting from the past") as progress:
-            test = backtest(log, split=split, origins=origins, progress=progress, **asked)
+            test = backtest(log, split=split, progress=progress, **asked)
         forecast_output.show_backtest(test, out, as_json=as_json)
         notes = test.notes
     else:
         with progress_bar("Fitting the model"):
             ahead = forecast(log, **asked)
         forecast_output.show_forecast(
-            ahead, top, at_least or [], out, as_json=as_json, details=details
+            ahead,
+            _TOP if top is None else top,
+            at_least or [],
+            out,
+            as_json=as_json,
+            details=details,
         )
         notes = ahead.notes
     print_warnings([*log.notes, *notes], details=details)

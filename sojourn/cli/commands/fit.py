@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from sojourn.cli import covariates as regression
 from sojourn.cli.arguments import check_folder
 from sojourn.cli.fit_options import FitOptions, fits_lifetimes
 from sojourn.cli.log_options import Files, Reader, reads_durations
@@ -99,6 +100,10 @@ def command(
     failure: Annotated[
         float | None, flag("COST", "Of a replacement after a failure.", _QUESTIONS)
     ] = None,
+    covariates: regression.Columns = None,
+    on: regression.On = None,
+    given: regression.Given = None,
+    cluster: regression.Cluster = None,
     level: Annotated[float, flag("SHARE", "Of every interval.", _QUESTIONS)] = 0.95,
     gof: Annotated[
         bool, typer.Option("--gof", help="Test the fit by bootstrap.", rich_help_panel=_TESTS)
@@ -120,6 +125,12 @@ def command(
     if (planned is None) != (failure is None):
         raise InputError("the best age for replacement needs both costs, --planned and --failure")
     check_folder(out)
+    others = {"band": band, "of": of, "mean_residual": mean_residual, "planned": planned}
+    asked = regression.FitCommand(covariates, on, given, cluster)
+    if asked.is_asked(**others, test_components=test_components):
+        test = {"n_boot": n_boot, "rng": seed} if gof else None
+        asked.run(files, reader, fitting, level, test, out, details=details, as_json=as_json)
+        return
     data = reader.durations(files, quiet=True)
     curves = _curves(band, of, mean_residual, data.time_unit)
     steps, draws = 2 + gof + (test_components is not None), dict[str, Any](n_boot=n_boot, rng=seed)

@@ -127,7 +127,9 @@ class Search:
             found = self.refined(starts[:, best])
             if isinstance(found, Solution) and found.converged:
                 return found
-        return self._best(self.data.coarse, starts, _ROUGH)
+        # The coarse rows are for choosing among starts, or for saving time on a large sample.
+        alone = starts.shape[1] == 1 and len(self.data.pieces) == len(self.data.blocks)
+        return self._best(self.data if alone else self.data.coarse, starts, _ROUGH)
 
     def refined(self, start: Array) -> Solution | str:
         """The maximum beside this start, if it is sound."""

@@ -1,5 +1,6 @@
 """What each column of a table holds, judged on a sample of its rows."""
 
+import weakref
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Literal
@@ -47,7 +48,8 @@ class Column:
     """The sampled cells of one column. Nothing is worked out until it is asked for."""
 
     def __init__(self, name: str, cells: pd.Series, survey: "Survey") -> None:
-        self.name, self._cells, self._survey = name, cells, survey
+        # A cycle would keep the whole table in memory after the read.
+        self.name, self._cells, self._survey = name, cells, weakref.proxy(survey)
 
     @cached_property
     def text(self) -> pa.Array:

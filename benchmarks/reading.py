@@ -23,7 +23,7 @@ import pyarrow as pa
 
 from sojourn import read_log
 
-MOST_AGAINST_PANDAS = 3
+MOST_AGAINST_PANDAS = 1.5
 MOST_FOR_TEN_TIMES_THE_ROWS = 12
 ROWS_PER_UNIT = 1000
 # For each spelling: the format of its times, and whether its rows are shuffled.

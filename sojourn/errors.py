@@ -13,6 +13,8 @@ class InputError(ValueError):
         Options that get past the error, as keyword arguments. There is one set where the data
         point to one reading, a set for each reading where only the user can tell, and none where
         the data must be corrected.
+    cause
+        The message, without the last lines in which it may spell out the fixes for Python.
 
     Examples
     --------
@@ -23,6 +25,7 @@ class InputError(ValueError):
     def __init__(self, *args: object, fixes: Iterable[Mapping[str, Any]] = ()) -> None:
         super().__init__(*args)
         self.fixes = [dict(fix) for fix in fixes]
+        self.cause = str(self)
 
 
 def one_of(name: str, value: Any, allowed: Iterable[str]) -> Any:

@@ -47,7 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         _app()(args=arguments, prog_name="sojourn")
     except (sojourn.InputError, OSError) as error:
-        print("error:", printable(error), file=sys.stderr)
+        print("error:", printable(getattr(error, "cause", error)), file=sys.stderr)
         hints.print_advice(getattr(error, "fixes", ()))
         sys.exit(2)
     except KeyboardInterrupt:  # Typer answers it in the same way once a command has begun.

@@ -64,7 +64,9 @@ def _problem(files: Any, options: Options, log: Log, given: list[str] | None) ->
         try:
             read_log(files, **options | {"between": fix["between"]})
         except InputError as later:
-            return InputError(f"{text}\nThen: {later}", fixes=[fix | one for one in later.fixes])
+            return InputError(
+                f"{text}\nThen: {later.cause}", fixes=[fix | one for one in later.fixes]
+            )
     return InputError(text, fixes=[fix])
 
 
@@ -72,7 +74,7 @@ def _completed(
     files: Any, options: Options, error: InputError, given: list[str] | None
 ) -> InputError:
     """An error of reading, with what --ready will need once the log is read."""
-    text, fixes = str(error), []
+    text, fixes = error.cause, []
     for fix in error.fixes:
         log = read_log(files, **options | fix)
         wanted = state_names(given, log.states)

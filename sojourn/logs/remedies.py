@@ -14,7 +14,7 @@ _MOST_ATTEMPTS = 16
 _REPAIRS = ("overlap", "skip_bad")
 
 
-def as_arguments(options: Mapping[str, Any]) -> str:
+def _as_arguments(options: Mapping[str, Any]) -> str:
     """Options as they are typed in Python."""
 
     def spelled(value: Any) -> str:
@@ -65,7 +65,7 @@ def read_or_explain(read: Callable[[dict[str, Any]], Result], options: dict[str,
             raise
         search = _Search(read, options)
         fixes = search.complete(error, {}, first=True)
-    whole = InputError("\nThen: ".join(search.causes), fixes=fixes)
-    for fix in fixes:
-        whole.add_note(f"{'This' if fix is fixes[0] else 'Or this'} reads it: {as_arguments(fix)}")
+    cause, calls = "\nThen: ".join(search.causes), "\nOr add: ".join(map(_as_arguments, fixes))
+    whole = InputError(cause + f"\nIf that is right, add: {calls}" * bool(calls), fixes=fixes)
+    whole.cause = cause
     raise whole

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from sojourn.logs.columns.survey import Column, Survey, mentions
-from sojourn.logs.columns.times import Times
+from sojourn.logs.columns.times import MOST_ROWS, Times, names_a_start, names_an_end
 from sojourn.logs.formats.headers import PLAIN, candidates, key, words
 
 # Words only rank the columns that the content allows.
@@ -27,7 +27,7 @@ _STATE = words(
 )
 _REMARK = words(
     "reason, cause, code, type, descr, comment, message, alarm, fault, error, failure, shift, "
-    "order, ticket, level, severity, class"
+    "order, case, ticket, level, severity, class"
 )
 _READY = words(
     "up, on, ok, run, running, ready, available, operating, operational, working, production, "
@@ -45,7 +45,7 @@ _FEWEST_CLASHES = 2
 EVIDENT = 0.6
 # A column with more values than this is not tried as the state unless its name says so.
 _MOST_UNNAMED_STATES = 12
-_MOST_STATES = 100
+MOST_STATES = 100
 # A column that is empty in many rows would lose them all.
 _LEAST_FILLED = 0.8
 # A gap of this share of the median row is the time taken to press the next button.
@@ -160,7 +160,7 @@ def _state_prior(column: Column) -> float:
     score = 2 * (mentions(name, _STATE) and not mentions(name, FAULT))
     score += 2 * len(candidates("state", [name]))
     score += 3 * bool(column.is_flag and ready_by_name(column.words, name))
-    score += 3 * any(map(sounds_ready, column.words[:_MOST_STATES]))
+    score += 3 * any(map(sounds_ready, column.words[:MOST_STATES]))
     return score + mentions(name, _REMARK) / 2 - 2 * mentions(name, _UNIT) * (score == 0)
 
 
@@ -169,29 +169,33 @@ def _state_columns(survey: Survey, free: Sequence[str]) -> list[Column]:
     found = [
         column
         for column in _labels(survey, free)
-        if 2
-        <= len(column.words)
-        <= (_MOST_STATES if _state_prior(column) else _MOST_UNNAMED_STATES)
+        if 2 <= len(column.words) <= (MOST_STATES if _state_prior(column) else _MOST_UNNAMED_STATES)
     ]
     return sorted(found, key=lambda one: (-_state_prior(one), one.kind != "label", len(one.words)))
 
 
-def _unit_prior(column: Column, first: bool) -> float:
+def _unit_prior(column: Column) -> float:
     name = column.name
     score = 3.0 * mentions(name, _UNIT) or 1.5 * mentions(name, _PLACE)
-    score += len(candidates("unit", [name])) + mentions(name, _IDENTIFIER) / 2 + first
+    score += (
+        len(candidates("unit", [name])) + mentions(name, _IDENTIFIER) / 2 + (key(name) in _PLACE)
+    )
     score += column.mostly(r"^\pL[\pL_ ]{0,11}[-_ #]?\d[-\w]*$|^[-0-9a-f]{16,}$")
+    # The station at which a trip starts or ends is not what made the trip.
+    score -= 3 * (names_a_start(name) or names_an_end(name)) * mentions(name, _PLACE)
     return score - 3 * mentions(name, _STATE | _REMARK) - 3 * any(map(sounds_ready, column.words))
 
 
 def _blocks(column: Column, rows: Rows) -> float:
-    """The evidence of one block of rows for each value, and of times that start again with it."""
+    """The evidence of one block of rows for each value, and of blocks that cover the same time."""
     edges = np.flatnonzero(np.diff(column.codes))
     if not 0 < len(edges) < len(column.words) <= len(column.codes) / 2:
         return 0
-    falls = np.diff(rows.start) < 0
-    restarts = falls[edges].mean() > 0.5 and falls.sum() == falls[edges].sum()
-    return 2 if restarts else 0.5
+    first, last = (
+        edge.reduceat(rows.start, np.append(0, edges + 1)) for edge in (np.fmin, np.fmax)
+    )
+    side_by_side = (first[1:] < last[:-1]) & (first[:-1] < last[1:])
+    return 1.5 if side_by_side.mean() >= 0.5 else 0.5
 
 
 def _is_enough(column: Column, both: np.ndarray, rows: Rows) -> bool:
@@ -206,7 +210,10 @@ def _is_enough(column: Column, both: np.ndarray, rows: Rows) -> bool:
 def guess_unit(survey: Survey, free: Sequence[str], rows: Rows, states: Sequence[str]) -> list[str]:
     """The column of the unit, with another if units are numbered within it; or none."""
     size = len(survey.rows)
-    labels = [one for one in _labels(survey, free) if len(one.words) < max(3, 0.9 * size)]
+    labels = _labels(survey, free)
+    # In a sample of a large fleet, few units come twice.
+    most = {one: size if mentions(one.name, _UNIT) else MOST_ROWS * size for one in labels}
+    labels = [one for one in labels if len(one.words) < max(3, most[one])]
     labels = [one for one in labels if len(one.words) > 1 or candidates("unit", [one.name])]
     likely = [survey[name] for name in states] or _state_columns(survey, free)[:3]
 
@@ -216,19 +223,21 @@ def guess_unit(survey: Survey, free: Sequence[str], rows: Rows, states: Sequence
         split = survey.groups([*within, column.name])
         return rows.evidence(split, survey.groups(within), codes)
 
+    def prior(column: Column) -> float:
+        return _unit_prior(column) + (column.name == survey.names[0])
+
     def score(column: Column) -> float:
         found = evidence(column)
-        prior = _unit_prior(column, first=column.name == survey.names[0]) + _blocks(column, rows)
+        found += 2 * (found >= EVIDENT) + _blocks(column, rows)
         # Counts and measurements are whole numbers too, and split rows finely by accident.
-        return prior + found + 2 * (found >= EVIDENT) - (column.kind == "number") / 2
+        return prior(column) + found - (column.kind == "number") / 2
 
     best = max(labels, key=score, default=None)
     if best is None or score(best) < 1:
         return []
     named = [one for one in labels if one is not best and mentions(one.name, _PLACE | _UNIT)]
-    named = [one for one in named if not mentions(one.name, _STATE | _REMARK)]
-    outer = max(named, key=lambda one: evidence(one, best.name), default=None)
-    if outer is None or evidence(outer, best.name) < EVIDENT:
+    named = [one for one in named if prior(one) > 0 and evidence(one, best.name) >= EVIDENT]
+    if (outer := max(named, key=prior, default=None)) is None:
         return [best.name]
     pair = [name for name in survey.names if name in (best.name, outer.name)]
     enough = [one.name for one in (best, outer) if _is_enough(one, survey.groups(pair), rows)]

@@ -79,6 +79,8 @@ class _Proposal:
         self.roles = _known(survey, options)
         self.more: dict[str, Any] = {}
         plain = [name for name in self.free if is_among(name, PLAIN["state"][0])]
+        # A column "State" with scores of values is a place.
+        plain = [name for name in plain if len(survey[name].words) <= labels.MOST_STATES]
         if len(plain) == 1 and "state" not in self.roles:
             self.roles["state"] = plain
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import permutations
+from itertools import combinations, permutations
 
 import numpy as np
 import pandas as pd
@@ -208,8 +208,13 @@ def sounds_like_time(name: str) -> bool:
     return mentions(name, _TIME | _START)
 
 
+def names_a_start(name: str) -> bool:
+    """Whether a name has a word for a beginning."""
+    return mentions(name, _START)
+
+
 def names_an_end(name: str) -> bool:
-    """Whether a name suits the time at which a row ended."""
+    """Whether a name has a word for an end."""
     return mentions(name, _END)
 
 
@@ -303,6 +308,14 @@ def _length_score(column: Column) -> float:
     return score - mentions(name, _NOT_ACTUAL)
 
 
+def _is_sum(column: Column, lengths: Sequence[Column]) -> bool:
+    """Whether a length is the sum of two others, as the time down is of waiting and repair."""
+    others = [one.values for one in lengths if one is not column and np.nansum(one.values) > 0]
+    slack = rounding(column.values) / 2
+    pairs = combinations(others, 2)
+    return any(agreement(column.values, a + b, slack) >= MOST_ROWS for a, b in pairs)
+
+
 def _lone_number(numbers: Sequence[Column]) -> Column | None:
     """The one column of numbers that can be a time or a length."""
     named = [one for one in numbers if _length_score(one) > 0 or sounds_like_time(one.name)]
@@ -330,6 +343,8 @@ def guess_times(survey: Survey, free: Sequence[str], known: Times) -> Times:
         start = max(starts, key=lambda one: _named(one, "start") + 2 * _variety(one))
         lengths = [one for one in lengths if one.name not in start.names and _length_score(one) > 0]
         lengths.sort(key=sounds_like_length, reverse=True)
+        sums = [one for one in lengths if sounds_like_length(one) and _is_sum(one, lengths)]
+        lengths = sorted(sums, key=lambda one: -np.nansum(one.values)) + lengths
         return Times(start, known.end, known.duration or next(iter(lengths), None))
     if known.duration:
         pairs = permutations(moments, 2)

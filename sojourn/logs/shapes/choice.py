@@ -52,13 +52,15 @@ def read_spells(
         reading = _one_row_a_visit(reading, survey, roles, unflagged)
     if unflagged and roles.has_ends and not roles.event:
         _ask_about_flags(reading, survey, roles)
-    if roles.special == FAILURE_TIMES:
-        return failures.as_instants(reading, states.code(options["between"], "between"))
+    between = None if options["between"] is None else states.code(options["between"], "between")
+    if roles.special == FAILURE_TIMES and between is not None:
+        return failures.as_instants(reading, between)
     note_censored(reading)
     if roles.duration and len(roles.start) == 1 and not roles.special:
         first = survey[roles.start[0]]
         if first.kind == "date" and not first.has_time_of_day:
-            days.place_in_days(reading, outages=options["between"] is not None)
+            days.place_in_days(reading, outages=between is not None)
+            return reading if between is None else days.fill_quiet_days(reading, between)
     return reading
 
 

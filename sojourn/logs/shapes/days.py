@@ -6,6 +6,9 @@ import pandas as pd
 from sojourn.logs.shapes.rows import Reading
 from sojourn.logs.timeline.spells import by_unit_and_start
 
+# A few zeros are stops too short to measure.
+_MANY_ZEROS = 0.2
+
 
 def _within_days(
     day: np.ndarray, length: np.ndarray, pause: np.ndarray, unit: np.ndarray, day_length: float
@@ -42,3 +45,19 @@ def place_in_days(reading: Reading, *, outages: bool) -> None:
         "after another, and the times between rows are right only to a day"
     )
     ledger.remark("whole_days", text, int((spells.start[rows] != midnight).sum()))
+
+
+def fill_quiet_days(reading: Reading, between: int) -> Reading:
+    """Where many outages have no length, the sheet has a row for each day, and those had none."""
+    spells, ledger = reading.spells, reading.table.ledger
+    quiet = (spells.length == 0) & ~ledger.bad
+    if quiet.mean() < _MANY_ZEROS:
+        return reading
+    ledger.note("no_outage", quiet, "with no time down read as days without an outage")
+    order = np.lexsort((quiet, spells.start, spells.unit))
+    ends = pd.Series(np.where(quiet | ledger.bad, -np.inf, spells.end)[order])
+    during = np.empty_like(quiet)
+    during[order] = ends.groupby(spells.unit[order]).cummax() > spells.start[order]
+    spells.state = np.where(quiet, between, spells.state).astype(np.int32)
+    spells.move_end(quiet, spells.start[quiet] + reading.clock.per("d"))
+    return reading.take(~(quiet & during))

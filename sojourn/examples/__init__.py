@@ -25,7 +25,12 @@ PATROL_READY = ["deployment", "standby", "daily_maintenance_1", "daily_maintenan
 
 
 def load(name: str | os.PathLike[str]) -> Model:
-    """The published model with one of the `NAMES`, or else the model in a TOML file."""
+    """The published model with one of the `NAMES`, or else the model in a TOML file.
+
+    >>> model = sojourn.examples.load("patrol_eight_state")
+    >>> round(model.process.readiness(model.ready), 2)
+    0.86
+    """
     if name in NAMES:
         return read_model(_FOLDER / f"{name}.toml")
     if not Path(name).exists():
@@ -42,6 +47,9 @@ def patrol_log() -> Path:
     It is not real data. Its ready states are `PATROL_READY`, and it is the output of
 
     sojourn simulate patrol_eight_state --units 5 --horizon 180d --start standby --origin 2024-01-01
+
+    >>> len(sojourn.read_log(sojourn.examples.patrol_log()).units)
+    5
     """
     return _FOLDER / "patrol_simulated.csv"
 

@@ -208,6 +208,14 @@ def markov_test(
     method
         "chi2" takes the p-value from the χ² law, and "simulated" from `n_sim` random tables with
         the same margins. "auto" simulates if an expected count is under 5, unless df="published".
+
+    Examples
+    --------
+    From "b" the chain nearly always goes back where it came from, so the state before matters:
+
+    >>> test = sojourn.markov_test(list("ab" * 20) + list("cb" * 20))
+    >>> test.df, test.rejected
+    (1, True)
     """
     if df not in ("observed", "published"):
         raise InputError(f"df is {df!r}; use 'observed' or 'published'")

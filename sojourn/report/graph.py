@@ -94,7 +94,10 @@ def _states(ax: Axes, subject: Subject, places: np.ndarray, radius: float) -> li
 
 
 def transition_graph(model: Any, *, ready: Any = None, ax: Axes | None = None) -> Axes:
-    """The states and their transitions, each with its probability where there is room."""
+    """The states and their transitions, each with its probability where there is room.
+
+    >>> ax = sojourn.plots.transition_graph(sojourn.examples.load("city_bus_nine_state"))
+    """
     subject = Subject.of(model, ready)
     chances, ax = subject.probabilities.to_numpy(float), canvas(ax, (7.5, 5.2))
     places, radius = _ring(chances), min(0.075, 1.2 / len(chances))

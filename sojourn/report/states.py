@@ -16,6 +16,8 @@ def shares(model: Any, *, ready: Any = None, start: Any = None, ax: Axes | None 
     """The long-run share of time in each state, the greatest first; for a study, also the observed.
 
     `start` is needed only for a process whose long run depends on where it begins.
+
+    >>> ax = sojourn.plots.shares(sojourn.examples.load("city_bus_nine_state"))
     """
     subject, observed = Subject.of(model, ready), None
     if isinstance(model, Study):
@@ -59,7 +61,10 @@ def chance_text(chance: float) -> str:
 
 
 def transition_matrix(model: Any, *, ax: Axes | None = None) -> Axes:
-    """The transition probabilities as a grid, from (rows) by to (columns). A blank cell is zero."""
+    """The transition probabilities as a grid, from (rows) by to (columns). A blank cell is zero.
+
+    >>> ax = sojourn.plots.transition_matrix(sojourn.examples.load("city_bus_nine_state"))
+    """
     table = Subject.of(model).probabilities
     size, chances = len(table), table.to_numpy(float)
     side = min(0.42 * size, 12)

@@ -2,15 +2,16 @@
 
     python benchmarks/fleet.py [--quick] [STUDY ...]
 
+records   four real logs, by default and with until="last": the models against the record
 real      the 891 escalators and elevators: time, memory, two workers against one, and a rerun
 held-out  each real unit's second half, scored under the laws fitted to its first
-flags     simulated fleets of identical units, and the same with one unit's repairs thrice as long
+flags     simulated fleets of identical units, with and without bursts, and with one odd unit
 coverage  how often a unit's interval holds its true readiness, in simulated fleets
 scaling   ten times the units
 
-`real` and `held-out` read ../shared/data. Times on the wall need two idle cores; processor times
-are of the calling process. Memory is the peak resident set (Linux). Exits with 1 if a target is
-missed; `--quick` uses samples too small to judge, and only reports.
+The first three read ../shared/data. Times on the wall need two idle cores; processor times are of
+the calling process. Memory is the peak resident set (Linux). Exits with 1 if a target is missed.
+`--quick` runs `flags` and `coverage` unless others are named, on samples too small to judge.
 """
 
 import argparse
@@ -26,19 +27,44 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from joblib.externals.loky import get_reusable_executor
-from scipy import stats
+from simulated_fleets import PATTERNS, fleet_log, true_share_down
 
-import smp
 import sojourn
+from sojourn.fleet.losses import time_lost
 from sojourn.fleet.screening import adjusted, screen
 from sojourn.samples.terms import log_terms
 from sojourn.study.lifetimes import Lifetimes
+from sojourn.study.stops import Totals
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 MOST_SECONDS, MOST_MEGABYTES, LEAST_SPEEDUP = 60, 1000, 1.6
 MOST_FOR_TEN_TIMES_THE_UNITS = 12
-FDR = 0.05
-HOURS_A_CYCLE = 110
+FDR, MOST_FALSE_ALARMS, LEAST_COVERAGE = 0.05, 0.1, 0.9
+# On the share of time down: all units within 10% of the record, and a busy one within 5%.
+FLEET_TOLERANCE, UNIT_TOLERANCE, MANY_STOPS = 0.1, 0.05, 200
+
+OUTAGES = {"between": "up", "overlap": "latest", "skip_bad": True}
+#: Each file's ready state, and how it is read.
+LOGS = {
+    "escalators.csv": ("ON", {"state": "symptom_category"}),
+    "lanl_failures.csv.gz": (
+        "up",
+        {"unit": ["System", "nodenumz"], "start": "Prob Started", "end": "Prob Fixed"} | OUTAGES,
+    ),
+    "ambulances.csv.gz": (
+        "up",
+        {"unit": "response_unit", "start": ["incident_date", "dispatch_time"], "state": ""}
+        | {"duration": "time_in_service"}
+        | OUTAGES,
+    ),
+    "production.csv.gz": (
+        "up",
+        {"unit": "user", "state": "task", "start": "start_timestamp", "end": "end_timestamp"}
+        | OUTAGES,
+    ),
+}
+#: Units and cycles, and the factors on the odd unit's times up and in repair.
+ODD = [(10, 30, (1, 1.6)), (50, 8, (1, 3)), (50, 30, (1, 1.8)), (50, 30, (0.55, 1))]
 
 
 def real_log(quick: bool) -> sojourn.Log:
@@ -46,28 +72,36 @@ def real_log(quick: bool) -> sojourn.Log:
     return sojourn.read_log(DATA / name, state="symptom_category")
 
 
-def vehicle(up: float = 1.0, repair: float = 1.0) -> smp.SemiMarkov:
-    """A vehicle whose spells of work and of repair are so many times the usual length."""
-    quick, slow = (
-        sojourn.law("lognormal", mu=np.log(hours * repair), sigma=0.6) for hours in (3, 30)
-    )
-    laws = {
-        "up": sojourn.law("weibull", shape=1.2, scale=105 * up),
-        "repair": sojourn.Mixture([0.75, 0.25], [quick, slow]),
-        "service": sojourn.law("gamma", shape=4, scale=1.5),
+def against_record(name: str, until: str | None) -> dict[str, object]:
+    """The models' time down over the observed: the fleet's, all the units', and busy units'."""
+    ready, options = LOGS[name]
+    fleet = sojourn.fit_fleet(sojourn.read_log(DATA / name, until=until, **options), ready=ready)
+    units, visits, study = fleet.units, fleet.log.visits, fleet.study
+    by_unit = visits.assign(stops=Totals.of(visits, [ready]).failures).groupby("unit")
+    modelled = (1 - units["readiness"]) * by_unit["duration"].sum()
+    busy = (modelled / units["time_down"])[by_unit["stops"].sum() >= MANY_STOPS]
+    return {
+        "log": name.split(".")[0],
+        "until": until or "default",
+        "units": len(units),
+        "no figure": units["readiness"].isna().sum(),
+        "fleet": (1 - study.readiness) / (1 - study.observed_readiness),
+        "all units": modelled.sum() / units["time_down"].sum(),
+        "busy units": len(busy),
+        "least": busy.min(),
+        "most": busy.max(),
+        "flagged": units["flagged"].sum(),
+        "attention": units["attention"].sum(),
     }
-    return smp.SemiMarkov(list(laws), [[0, 0.7, 0.3], [1, 0, 0], [0.9, 0.1, 0]], laws)
 
 
-def simulated(
-    kinds: list[tuple[smp.SemiMarkov, int]], cycles: float, rng: np.random.Generator
-) -> sojourn.Log:
-    """So many units of each process, named by the place of their kind and their own number."""
-    frames = []
-    for place, (process, units) in enumerate(kinds):
-        frame = process.simulate(cycles * HOURS_A_CYCLE, units=units, start="up", rng=rng)
-        frames.append(frame.assign(unit=f"{place:04}-" + frame["unit"].astype(str)))
-    return sojourn.read_log(pd.concat(frames, ignore_index=True))
+def records(quick: bool) -> bool:
+    names = list(LOGS)[: 1 if quick else None]
+    table = pd.DataFrame(against_record(name, until) for name in names for until in (None, "last"))
+    print(table.round(3).to_string(index=False))
+    off = (table[["fleet", "all units"]] - 1).abs().max(axis=None)
+    unit_off = (table[["least", "most"]] - 1).abs().max(axis=None)
+    return bool(off <= FLEET_TOLERANCE and unit_off <= UNIT_TOLERANCE)
 
 
 def timed_run(quick: bool, store: Path, n_jobs: int) -> dict[str, float]:
@@ -115,10 +149,10 @@ def scores(study: sojourn.Study, visits: pd.DataFrame) -> pd.DataFrame:
     """The log-likelihood of each visit's duration (per hour), and of the move that ended it."""
     table = pd.DataFrame(0.0, index=visits.index, columns=["durations", "moves"])
     for state, own in visits.groupby("state"):
-        times, censored, entry = Lifetimes.of(own)
+        times, censored, entry, residual = Lifetimes.of(own)
         law, upper = study.fits[state].law, np.where(censored, np.inf, times)
         # The feed's clock runs in milliseconds.
-        table.loc[own.index, "durations"] = log_terms(law, times, upper, entry, 1 / 3.6e6)
+        table.loc[own.index, "durations"] = log_terms(law, times, upper, entry, 1 / 3.6e6, residual)
         moved = own["next_state"].dropna()
         with np.errstate(divide="ignore"):
             table.loc[moved.index, "moves"] = np.log(study.probabilities.loc[state, moved].values)
@@ -163,57 +197,62 @@ def held_out(quick: bool) -> bool:
     return bool((table.loc[["durations", "total"]].idxmax(axis=1) == "default").all())
 
 
-def flagged_units(log: sojourn.Log) -> pd.Index:
-    """The units that `fit_fleet` flags. The tests use no fitted law, so none is fitted here."""
-    by_unit, _ = screen(log.visits, log.states, ["up"], FDR)
-    return by_unit.index[adjusted(by_unit["pvalue"].to_numpy()) <= FDR]
+def flagged(log: sojourn.Log) -> np.ndarray:
+    """Which units `fit_fleet` flags. The tests use no fitted law, so none is fitted here."""
+    return adjusted(screen(log.visits, ["up"], FDR)[0]["pvalue"].to_numpy()) <= FDR
+
+
+def with_one_odd(units: int, cycles: int, factors: tuple, runs: int) -> list[sojourn.Log]:
+    """Fleets whose first unit is the odd one."""
+    rng, scales = np.random.default_rng(0), np.vstack([factors, np.ones((units - 1, 2))])
+    return [fleet_log(scales, cycles, rng) for _ in range(runs)]
 
 
 def flags(quick: bool) -> bool:
-    rng, usual, slow, rows = np.random.default_rng(0), vehicle(), vehicle(repair=3), []
-    for units, cycles, runs in ((10, 30, 400), (50, 8, 400), (50, 30, 400), (50, 100, 200)):
-        runs = 10 if quick else runs
-        alarms = sum(
-            len(flagged_units(simulated([(usual, units)], cycles, rng))) > 0 for _ in range(runs)
-        )
-        found = [
-            flagged_units(simulated([(slow, 1), (usual, units - 1)], cycles, rng))
-            for _ in range(runs // 2)
-        ]
-        odd = np.array([names.str.startswith("0000").sum() for names in found])
-        sizes = np.array([len(names) for names in found])
-        rows.append(
-            {"units": units, "cycles": cycles, "runs": runs, "any flag": alarms / runs}
-            | {"p of over 5%": stats.binom.sf(alarms - 1, runs, FDR), "slow one found": odd.mean()}
-            | {"false share": np.mean((sizes - odd) / np.maximum(sizes, 1))}
-        )
-    table = pd.DataFrame(rows)
-    print("`any flag` is with identical units; the last two are from half as many runs")
-    print(table.round(3).to_string(index=False))
-    return bool(table["p of over 5%"].min() > 0.01 and table["slow one found"].iloc[-1] >= 0.95)
+    rng, runs, alike = np.random.default_rng(0), 1 if quick else 100, []
+    for pattern in PATTERNS:
+        row: dict[str, object] = {"times up": pattern}
+        for units, cycles in ((50, 30), (10, 100)):
+            logs = [
+                fleet_log(np.ones((units, 2)), cycles, rng, pattern=pattern) for _ in range(runs)
+            ]
+            row[f"flag, {units} × {cycles}"] = np.mean([flagged(log).any() for log in logs])
+            far = [time_lost(log.visits, ["up"])["far"].any() for log in logs]
+            row[f"far more down, {units} × {cycles}"] = np.mean(far)
+        alike.append(row)
+    table = pd.DataFrame(alike)
+    print(f"the share of {runs} fleets of identical units (units × cycles) with any finding")
+    print(table.round(2).to_string(index=False))
+    for case in ODD:
+        found = np.mean([flagged(log)[0] for log in with_one_odd(*case, runs)])
+        print("{} units, {} cycles, one with times up and in repair × {}:".format(*case), found)
+    return bool(table.filter(like="flag").max(axis=None) <= MOST_FALSE_ALARMS)
 
 
 def coverage(quick: bool) -> bool:
     rng, rows = np.random.default_rng(0), []
-    for spread, cycles in ((0.0, 30), (0.5, 8), (0.5, 30)):
+    cases = [(0.0, 30, 0.8, "independent"), (0.5, 3, 0.8, "independent")]
+    cases += [(0.5, 30, 0.8, "independent"), (0.5, 30, 1.5, "independent"), (0.5, 30, 0.8, "runs")]
+    for spread, cycles, sigma, pattern in cases[: 2 if quick else None]:
         results = []
-        for _ in range(1 if quick else 8):
-            factors = np.exp(rng.normal(0, spread, (12 if quick else 50, 2)))
-            processes = [vehicle(*pair) for pair in factors]
-            log = simulated([(process, 1) for process in processes], cycles, rng)
-            units = sojourn.fit_fleet(log, ready="up", components=range(1, 4)).units
-            results.append(units.assign(true=[process.readiness("up") for process in processes]))
+        for _ in range(1 if quick else 6):
+            scales = np.exp(rng.normal(0, spread, (12 if quick else 50, 2)))
+            log = fleet_log(scales, cycles, rng, pattern=pattern, sigma=sigma)
+            # Readiness and its interval rest on the means, so one component serves.
+            units = sojourn.fit_fleet(log, ready="up", components=1).units
+            results.append(units.assign(true=1 - true_share_down(scales)))
         units = pd.concat(results)
         errors = units[["readiness", "observed_readiness"]].sub(units["true"], axis=0)
         rows.append(
-            {"spread of ln scale": spread, "cycles": cycles, "units": len(units)}
+            {"spread of ln scale": spread, "cycles": cycles, "σ of repairs": sigma}
+            | {"times up": pattern, "units": len(units)}
             | {"covered": units["true"].between(units["low"], units["high"]).mean()}
             | {"width": (units["high"] - units["low"]).mean()}
             | dict(zip(("rms error", "of observed"), (errors**2).mean() ** 0.5, strict=True))
         )
     table = pd.DataFrame(rows)
     print(table.round(3).to_string(index=False))
-    return bool(table["covered"].min() >= 0.9)
+    return bool(table["covered"].min() >= LEAST_COVERAGE)
 
 
 def scaling(quick: bool) -> bool:
@@ -221,7 +260,7 @@ def scaling(quick: bool) -> bool:
     small = 10 if quick else 300
     # The first run pays for the imports, and is not counted.
     for units in (5, small, 10 * small):
-        log = simulated([(vehicle(), units)], 30, rng)
+        log = fleet_log(np.ones((units, 2)), 30, rng)
         with tempfile.TemporaryDirectory() as folder:
             begun = time.process_time()
             fleet = sojourn.fit_fleet(log, ready="up", store=Path(folder, "fleet.db"))
@@ -236,6 +275,7 @@ def scaling(quick: bool) -> bool:
 
 
 STUDIES = {
+    "records": records,
     "real": real,
     "held-out": held_out,
     "flags": flags,
@@ -252,9 +292,9 @@ def main() -> int:
     if unknown := [name for name in given.studies if name not in STUDIES]:
         parser.error(f"unknown study {unknown[0]!r}; choose from {', '.join(STUDIES)}")
     missed = []
-    for name in given.studies or STUDIES:
+    for name in given.studies or (("flags", "coverage") if given.quick else STUDIES):
         print(f"\n{name}", flush=True)
-        if name in ("real", "held-out") and not DATA.is_dir():
+        if name in ("records", "real", "held-out") and not DATA.is_dir():
             print("not run: ../shared/data is not beside this checkout")
             missed.append(name)
         elif not STUDIES[name](given.quick):

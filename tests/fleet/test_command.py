@@ -19,9 +19,9 @@ def test_the_lists_fit_80_columns(cli, log):
     result = cli("fleet", log, *QUICK, "--group", "depot", "--top", 3)
     lines = result.out.splitlines()
     assert result.code == 0 and max(map(len, lines)) <= 80
-    assert lines[0].endswith("12 fitted now, 0 failed, 1 needing attention")
+    assert [line.split()[0] for line in lines[:3]] == ["Readiness", "MTBF", "MTTR"]
     assert "The least ready, with 95% intervals (3 of 12)" in lines
-    assert lines[lines.index("Needing attention") + 3].split()[:4] == [
+    assert lines[lines.index("1 of 12 units needs attention") + 3].split()[:4] == [
         "u03",
         *["longer", "in", "repair"],
     ]
@@ -29,7 +29,15 @@ def test_the_lists_fit_80_columns(cli, log):
         "north",
         "south",
     ]
-    assert "note: The units cannot be pooled" in result.err
+    assert "note:" not in result.err and "--details shows" in result.err
+
+
+def test_details_add_the_tests_the_laws_and_every_note(cli, log):
+    result = cli("fleet", log, *QUICK, "--details")
+    assert ["repair", "durations", "they", "differ"] in [
+        line.split()[:4] for line in result.out.splitlines()
+    ]
+    assert "log-normal" in result.out and "note: The units cannot be pooled" in result.err
 
 
 def test_json_is_one_object_and_a_rerun_fits_nothing(cli, fit, log, tmp_path):
@@ -45,10 +53,9 @@ def test_json_is_one_object_and_a_rerun_fits_nothing(cli, fit, log, tmp_path):
 
 def test_a_rerun_names_the_units_that_it_fitted(cli, log, simulate, tmp_path):
     arguments = "fleet", log, *QUICK, "--store", tmp_path / "fleet.db"
-    first = cli(*arguments).out.splitlines()
-    assert first[1].startswith("Readiness") and first[2].startswith("95% interval")
+    assert "12 units fitted now" in cli(*arguments).out
     simulate(13, odd={3: {"repair": 4}}).to_csv(log, index=False)
-    assert cli(*arguments).out.splitlines()[1] == "Fitted now: 'u12'"
+    assert cli(*arguments).out.splitlines()[-1] == "Fitted now: 'u12'"
 
 
 def test_separate_fits_are_asked_for(cli, log):
@@ -67,7 +74,7 @@ def test_shifts_are_listed(cli, simulate, tmp_path):
 def test_a_failed_unit_gives_exit_code_1_and_the_others_results(cli, log, before_chunk):
     before_chunk(lambda units: 1 / ("u05" not in units))
     result = cli("fleet", log, *QUICK)
-    assert result.code == 1 and "11 fitted now, 1 failed" in result.out
+    assert result.code == 1 and "11 units fitted now, 1 failed" in result.out
     assert "u05" in result.out.split("Failed")[1] and "ZeroDivisionError" in result.out
     result = cli("fleet", log, *QUICK, "--json")
     failed = json.loads(result.out)["units"][5]
@@ -78,14 +85,16 @@ def test_out_holds_the_report_and_the_tables(cli, log, tmp_path):
     out = tmp_path / "out"
     result = cli("fleet", log, *QUICK, "--out", out, "--format", "parquet", "--json")
     assert json.loads(result.out)["report"] == str(out / "report.html")
-    assert "u03" in (out / "report.html").read_text(encoding="utf-8")
+    page = (out / "report.html").read_text(encoding="utf-8")
+    places = [page.index(f'id="{name}"') for name in ("units", "forecast", "timeline", "all-units")]
+    assert places == sorted(places) and "u03" in page[places[0] : places[1]]
     assert len(pd.read_parquet(out / "units.parquet")) == 12
 
 
 def test_bad_input_exits_with_2_and_spares_the_files(cli, log):
     before = log.read_bytes()
     for arguments, message in (
-        ([], "name the ready states"),
+        ([], "--ready is missing"),
         ([*QUICK, "--store", log], "not a fleet store"),
         ([*QUICK, "--out", log / "out"], "is a file"),
         ([*QUICK, "--format", "xlsx"], "use csv or parquet"),

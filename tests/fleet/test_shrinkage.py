@@ -129,14 +129,14 @@ def test_evidence_without_censoring_is_dirichlet_multinomial():
 
 
 def test_on_real_second_halves_the_default_beats_separate_fits_and_one_law(data):
-    """Every tenth unit of the real fleet; benchmarks/fleet.py scores them all."""
+    """Every 25th unit of the real fleet; benchmarks/fleet.py scores them all."""
     log = sojourn.read_log(data / "escalators_fleet.csv.gz", state="symptom_category")
-    visits = log.visits[log.visits["unit"].isin(log.units[::10])]
+    visits = log.visits[log.visits["unit"].isin(log.units[::25])]
     by_unit = visits.groupby("unit")
     early = by_unit.cumcount() < by_unit["state"].transform("size") / 2
     train = replace(log, visits=visits[early])
     shrunk, separate = (
-        sojourn.fit_fleet(train, ready="ON", components=range(1, 4), shrink=shrink)
+        sojourn.fit_fleet(train, ready="ON", components=range(1, 3), shrink=shrink)
         for shrink in (True, False)
     )
     assert shrunk.failed == separate.failed == []

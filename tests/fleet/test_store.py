@@ -2,28 +2,27 @@
 
 import errno
 import json
+import multiprocessing
+import os
+import resource
 import shutil
 import signal
 import sqlite3
 import subprocess
 import sys
+import warnings
 import zlib
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from sojourn import InputError, read_log
+from sojourn.fleet.store import Store
 
 HERE = Path(__file__).parent
-RUN = """
-import os, resource, signal, sqlite3, sys
-import sojourn
-log, store = sys.argv[1:]
-progress = lambda done, total: None
-{setup}
-sojourn.fit_fleet(log, ready="up", family="lognormal", components=1, store=store, progress=progress)
-"""
 
 
 @pytest.fixture
@@ -45,16 +44,15 @@ def used(store, filled):
     return store
 
 
-@pytest.fixture
-def elsewhere(frame, store):
-    """Run on `frame` and `store` in another process, after some lines of code."""
-    frame.to_parquet(log := store.with_name("log.parquet"))
-
-    def run(setup=""):
-        command = [sys.executable, "-c", RUN.format(setup=setup), log, store]
-        return subprocess.run(command, capture_output=True, text=True, timeout=300)
-
-    return run
+def elsewhere(work):
+    """The exit code of a process that does this work. A fork spares it the imports."""
+    process = multiprocessing.get_context("fork").Process(target=work)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*multi-threaded", DeprecationWarning)
+        process.start()
+    process.join(120)
+    process.kill()
+    return process.exitcode
 
 
 def execute(path, statement):
@@ -90,7 +88,7 @@ def test_a_running_visit_causes_a_refit_once_it_matters(fit, frame, used):
     soon = fit(later(1), store=used)
     assert soon.refitted == [] and any("36 units not refitted" in note for note in soon.notes)
     down = frame.loc[frame["censored"] & (frame["state"] != "up"), "unit"].tolist()
-    assert down and fit(later(100), store=used).refitted == down
+    assert down and fit(later(50), store=used).refitted == down
 
 
 @pytest.mark.parametrize(
@@ -164,33 +162,40 @@ def test_a_run_resumes_after_ctrl_c(fit, frame, store, assert_resumes):
     assert_resumes()
 
 
-def test_a_run_resumes_after_kill_9_in_the_middle_of_a_write(elsewhere, store, assert_resumes):
-    # With a cache of one page, the unfinished transaction has already spilled into the file.
-    setup = """
-connect, written = sqlite3.connect, []
-def trace(statement):
-    written.extend([1] * statement.startswith("INSERT OR REPLACE INTO units"))
-    if len(written) == 32:
-        os.kill(os.getpid(), signal.SIGKILL)
-def traced(*arguments, **options):
-    db = connect(*arguments, **options)
-    db.execute("PRAGMA cache_size = 1")
-    db.set_trace_callback(trace)
-    return db
-sqlite3.connect = traced
-"""
-    assert elsewhere(setup).returncode == -signal.SIGKILL
+def test_a_run_resumes_after_kill_9_in_the_middle_of_a_write(fit, frame, store, assert_resumes):
+    connect, written = sqlite3.connect, []
+
+    def trace(statement):
+        written.extend([1] * statement.startswith("INSERT OR REPLACE INTO units"))
+        if len(written) == 32:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    def traced(*arguments, **options):
+        db = connect(*arguments, **options)
+        # With a cache of one page, the unfinished transaction has already spilled into the file.
+        db.execute("PRAGMA cache_size = 1")
+        db.set_trace_callback(trace)
+        return db
+
+    def work():
+        sqlite3.connect = traced
+        fit(frame, store=store, progress=False)
+
+    assert elsewhere(work) == -signal.SIGKILL
     assert Path(f"{store}-journal").stat().st_size > 0
     assert_resumes()
 
 
-def test_a_run_resumes_after_the_system_refuses_a_write(elsewhere, assert_resumes):
-    setup = """
-def progress(done, total):
-    if done:
-        resource.setrlimit(resource.RLIMIT_FSIZE, (os.path.getsize(store) + 5000,) * 2)
-"""
-    assert "is the disk full?" in elsewhere(setup).stderr.splitlines()[-1]
+def test_a_run_resumes_after_the_system_refuses_a_write(fit, frame, store, assert_resumes):
+    def limit(done, total):
+        if done:
+            resource.setrlimit(resource.RLIMIT_FSIZE, (store.stat().st_size + 5000,) * 2)
+
+    def work():
+        with pytest.raises(OSError, match="is the disk full"):
+            fit(frame, store=store, progress=limit)
+
+    assert elsewhere(work) == 0
     assert_resumes()
 
 
@@ -212,18 +217,17 @@ def test_a_run_resumes_after_a_full_disk(fit, frame, store, assert_resumes, monk
     assert_resumes()
 
 
-def test_a_second_writer_is_refused_even_before_the_first_has_written(
-    fit, frame, used, filled, elsewhere
-):
+def test_a_second_writer_is_refused_even_before_the_first_has_written(fit, frame, used, filled):
     errors = []
 
     def second(done, total):
-        errors.append(elsewhere().stderr)
         with pytest.raises(InputError, match="in use by another run"):
             fit(frame, store=used)
+        code = "import sqlite3, sys; sqlite3.connect(sys.argv[1], timeout=0).execute('VACUUM')"
+        errors.append(subprocess.run([sys.executable, "-c", code, used], capture_output=True))
 
     assert fit(frame, store=used, progress=second).refitted == []
-    assert "InputError" in errors[0] and "in use by another run" in errors[0]
+    assert b"database is locked" in errors[0].stderr
     assert used.read_bytes() == filled
 
 
@@ -267,16 +271,63 @@ def test_a_store_must_be_a_file_in_a_folder_that_exists(fit, frame, tmp_path):
         fit(frame, store=tmp_path / "missing" / "fleet.db")
 
 
-def test_a_store_of_format_version_1_opens(fit, store):
-    """version_1.db was written by a run on version_1.csv. It must never be written again."""
+def stored(path):
+    with closing(Store(path)) as kept:
+        return {name: record.to_dict() for name, (_, record) in kept.units.items()}
+
+
+def test_a_flipped_bit_is_refused_or_changes_nothing(store):
+    whole = (HERE / "version_2.db").read_bytes()
+    store.write_bytes(whole)
+    expected, refused = stored(store), 0
+    places = [*range(0, 100, 7), *range(3800, len(whole), 797), whole.index(b"u01") + 5]
+    for place in places:
+        store.write_bytes(whole[:place] + bytes([whole[place] ^ 4]) + whole[place + 1 :])
+        try:
+            assert stored(store) == expected
+        except InputError:
+            refused += 1
+    assert refused > len(places) / 3
+
+
+# Each version_N.db was written by `fit` on version_1.csv, and must never be written again.
+
+
+def test_a_store_of_version_1_opens_whole_and_its_fits_are_renewed(fit, store, assert_same):
     shutil.copy(HERE / "version_1.db", store)
-    kept = fit(HERE / "version_1.csv", store=store)
-    assert kept.refitted == [] and store.read_bytes() == (HERE / "version_1.db").read_bytes()
-    # Read straight from the file, so that nothing here depends on what the fitter finds today.
     with closing(sqlite3.connect(store)) as db:
         rows = db.execute("SELECT name, data FROM units").fetchall()
-    stored = {unit: json.loads(zlib.decompress(data))["readiness"] for unit, data in rows}
-    assert list(kept) == sorted(stored) == ["u00", "u01", "u02"]
-    for unit, figures in stored.items():
-        assert kept.units.loc[unit, ["readiness", "low", "high"]].tolist() == figures
-        assert kept[unit].readiness == pytest.approx(figures[0])
+    old = {unit: json.loads(zlib.decompress(data)) for unit, data in rows}
+    for unit, record in stored(store).items():
+        assert list(record["readiness"]) == old[unit]["readiness"]
+    renewed = fit(HERE / "version_1.csv", store=store)
+    assert renewed.refitted == sorted(old) == ["u00", "u01", "u02"]
+    assert renewed.notes[0].kind == "renewed" and "another version" in renewed.notes[0]
+    assert_same(renewed, fit(HERE / "version_1.csv"))
+    assert all(own["baseline"] == old[unit]["baseline"] for unit, own in stored(store).items())
+    assert fit(HERE / "version_1.csv", store=store).refitted == []
+
+
+def test_shifts_are_judged_against_the_history_in_a_store_of_version_1(fit, store):
+    shutil.copy(HERE / "version_1.db", store)
+    frame = pd.read_csv(HERE / "version_1.csv")
+    edges = frame["end"].max() + np.cumsum([0, *np.tile([80, 90], 8) + np.arange(16)])
+    later = {"unit": "u01", "state": ["up", "repair"] * 8, "start": edges[:-1], "end": edges[1:]}
+    fleet = fit(pd.concat([frame, pd.DataFrame(later).assign(censored=False)]), store=store)
+    assert fleet.shifted["state"].to_dict() == {"u01": "repair"}
+
+
+def test_a_shift_outlives_the_renewal_of_the_fits(fit, simulate, store):
+    change = {"odd": {1: {"repair": 5}}, "since": 2000}
+    fit(simulate(3, 2000, **change), store=store)
+    found = fit(frame := simulate(3, 6000, **change), store=store).shifted
+    assert found.index.tolist() == ["u01"]
+    assert fit(frame, store=store, family="gamma").shifted.equals(found)
+
+
+def test_a_store_of_version_2_is_used_as_it_is(fit, store):
+    shutil.copy(HERE / "version_2.db", store)
+    kept = fit(HERE / "version_1.csv", store=store)
+    assert kept.refitted == [] and store.read_bytes() == (HERE / "version_2.db").read_bytes()
+    for unit, record in stored(store).items():
+        assert kept[unit].readiness == pytest.approx(record["readiness"][0])

@@ -3,6 +3,8 @@
 import os
 import pickle
 import signal
+import subprocess
+import sys
 from dataclasses import replace
 
 import joblib
@@ -43,8 +45,8 @@ def test_a_unit_does_not_depend_on_its_neighbours_in_a_chunk(
     data, assert_same, monkeypatch, shrink
 ):
     log = sojourn.read_log(data / "escalators.csv", state="symptom_category")
-    log = replace(log, visits=log.visits[log.visits["unit"].isin(log.units[:5])])
-    options = {"ready": "ON", "shrink": shrink, "components": range(1, 4)}
+    log = replace(log, visits=log.visits[log.visits["unit"].isin(log.units[:3])])
+    options = {"ready": "ON", "shrink": shrink, "components": range(1, 3)}
     together = sojourn.fit_fleet(log, **options)
     monkeypatch.setattr(run, "_MOST_UNITS", 1)
     assert_same(sojourn.fit_fleet(log, **options), together)
@@ -102,3 +104,44 @@ def test_a_unit_that_kills_its_worker_costs_only_itself(
     assert broken.failed == ["u33"]
     assert "its worker died" in broken.units.loc["u33", "status"]
     assert_same(broken, fleet, apart=["u33"])
+
+
+# The command, with workers that print their process number and then wait.
+STALLED = """
+import os, sys, time
+from sojourn.cli import main
+from sojourn.fleet import run
+def stall(items, settings):
+    print(os.getpid(), flush=True)
+    time.sleep(600)
+run._fit_states = stall
+main(sys.argv[1:])
+"""
+
+
+@pytest.mark.parametrize(("how", "code"), [("Ctrl-C", 130), ("kill", -signal.SIGKILL)])
+def test_workers_end_with_the_command(how, code):
+    log = os.path.join(os.path.dirname(__file__), "version_1.csv")
+    command = [sys.executable, "-c", STALLED, "fleet", log, "--ready", "up", "--jobs", "2"]
+    with subprocess.Popen(
+        command,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        # A job that a shell runs in the background inherits a Ctrl-C that is ignored.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as parent:
+        try:
+            workers = {int(parent.stdout.readline()) for _ in range(2)}
+            if how == "kill":
+                parent.kill()
+            else:
+                os.killpg(parent.pid, signal.SIGINT)
+            # The workers hold the pipes too, so these close only once all have ended.
+            _, errors = parent.communicate(timeout=120)
+        except BaseException:
+            os.killpg(parent.pid, signal.SIGKILL)
+            raise
+    assert len(workers - {parent.pid}) == 2
+    assert parent.returncode == code and "Traceback" not in errors

@@ -19,11 +19,10 @@ from sojourn.samples.sample import Sample
 
 # A family this far behind on BIC could win on AIC only by mimicking another with more components.
 DECISIVE = 10.0
-
-
-def label_of(law: Mixture) -> str:
-    """A short name, such as "3 log-normal" or "point + gamma"."""
-    return law.label
+#: Information criteria this close differ only by how far their climbs converged.
+TIED = 1e-4
+#: The status of a candidate whose likelihood was still rising on a bound.
+AT_LIMIT = "stopped at a limit of its scale or spread"
 
 
 @dataclass(frozen=True)
@@ -110,7 +109,7 @@ class Scorer:
                 return places[0]
             scores = [self.score(candidates[place], criterion) for place in places]
             # Scores within rounding error tie, and the candidate tried first, the simpler, wins.
-            bar = min(scores) + (1e-4 if criterion.startswith(("aic", "bic")) else 0.0)
+            bar = min(scores) + (TIED if criterion.startswith(("aic", "bic")) else 0.0)
             return next((p for p, s in zip(places, scores, strict=True) if s <= bar), places[0])
 
         if self.options.criterion:
@@ -124,6 +123,3 @@ class Scorer:
         ]
         bar = min(self.score(candidates[p], "bic") for p in finalists) + DECISIVE
         return best([p for p in finalists if not self.score(candidates[p], "bic") > bar], "aic")
-
-
-Judge = Scorer

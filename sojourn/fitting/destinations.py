@@ -31,6 +31,16 @@ from sojourn.samples import terms
 from sojourn.samples.columns import Mask, checked_columns
 from sojourn.samples.sample import Sample, checked_residual
 
+# A late entry stands for at most the inverse of this many unseen visits.
+_LEAST_OUTLASTING = 1e-6
+# A visit's share in a destination is dropped under this.
+_LEAST_SHARE = 1e-9
+# A rare destination is unlike the rest if its mean is so many standard errors from theirs, and the
+# difference makes up this share of the state's time.
+_UNLIKE_ERRORS, _UNLIKE_TIME = 3, 0.02
+# EM over the shares ends at this change of log-likelihood, or after so many steps.
+_EM_TOLERANCE, _MOST_EM_STEPS = 1e-7, 500
+
 
 @dataclass(frozen=True, eq=False)
 class Destinations:
@@ -93,12 +103,12 @@ class _Visits:
         shares = terms.shares_of(joint)
         shares = np.where(np.isnan(shares), fallback, shares)
         # A late entry stands for the visits like it that ended before they could be seen.
-        counts = np.concatenate([shares, before / np.maximum(outlast, 1e-6)], axis=1)
+        counts = np.concatenate([shares, before / np.maximum(outlast, _LEAST_OUTLASTING)], axis=1)
         times, upper = np.append(self.times, 0 * late), np.append(self.upper, late)
         entry, residual = np.append(none, 0 * late), np.append(self.residual, late < 0)
         counts[:, (upper == np.inf) & (times == 0)] = 0.0
         return float(loglik), [
-            Sample.gathered(times, upper, entry, own * (own > 1e-9), self.step, residual)
+            Sample.gathered(times, upper, entry, own * (own > _LEAST_SHARE), self.step, residual)
             for own in counts
         ]
 
@@ -109,8 +119,8 @@ def _unlike(times: Array, chosen: Mask, others: Mask) -> bool:
         return False
     gap, count = abs(times[chosen].mean() - times[others].mean()), np.count_nonzero(chosen)
     return bool(
-        gap > 3 * times[others].std() / count**0.5
-        and count * gap > 0.02 * times[chosen | others].sum()
+        gap > _UNLIKE_ERRORS * times[others].std() / count**0.5
+        and count * gap > _UNLIKE_TIME * times[chosen | others].sum()
     )
 
 
@@ -172,7 +182,7 @@ def fit_destinations(
         for j, result in zip(own, fit_samples([samples[j] for j in own], options), strict=True):
             fits[j] = fallback if isinstance(result, InputError) else result
             laws[j] = fits[j].law
-        for _ in range(0 if last else 500):
+        for _ in range(0 if last else _MOST_EM_STEPS):
             before = loglik
             loglik, samples = data.expect(chances, laws)
             chances = data.chances(chances, laws, samples)
@@ -180,7 +190,7 @@ def fit_destinations(
             again = refit([samples[j] for j in moving], [laws[j] for j in moving], options)
             for j, candidate in zip(moving, again, strict=True):
                 laws[j] = candidate.law or laws[j]
-            if abs(loglik - before) < 1e-7:
+            if abs(loglik - before) < _EM_TOLERANCE:
                 break
 
     notes = tuple(

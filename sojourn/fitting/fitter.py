@@ -9,7 +9,7 @@ import numpy as np
 
 from sojourn.errors import InputError
 from sojourn.fitting import refine
-from sojourn.fitting.candidates import Candidate, Scorer
+from sojourn.fitting.candidates import AT_LIMIT, Candidate, Scorer
 from sojourn.fitting.growth import search_sizes
 from sojourn.fitting.models import (
     Model,
@@ -22,7 +22,7 @@ from sojourn.fitting.options import Options
 from sojourn.fitting.plan import Plan, check_usable, for_method
 from sojourn.fitting.points import point_sets, rows_at
 from sojourn.fitting.result import Fit
-from sojourn.notes import warning
+from sojourn.notes import Note, warning
 from sojourn.optimize.least_squares import least_squares
 from sojourn.optimize.likelihood import log_likelihood
 from sojourn.optimize.newton import MOST_STEPS
@@ -101,6 +101,8 @@ def _candidates(plan: Plan, options: Options) -> list[Candidate]:
             continue
         loglik = log_likelihood_of(model, plan.rows, plan.sample, options)
         status = "ok" if model.converged else "did not converge"
+        if model.at_limit:
+            status = AT_LIMIT
         if model.continuous < k:
             status = f"{k - model.continuous} of {k} components dropped: weight near zero"
         result.append(
@@ -130,6 +132,17 @@ def _hold_at_bounds(plan: Plan) -> None:
     plan.notes.append(warning("bound", text))
 
 
+def _limit_notes(chosen: Candidate) -> list[Note]:
+    if chosen.status != AT_LIMIT:
+        return []
+    text = (
+        "A bound was active: the likelihood was still rising at the most extreme scale or spread "
+        "that can be computed. The law holds only for ages within the record; its mean and "
+        "parameters mean little, and there are no standard errors."
+    )
+    return [warning("bound", text)]
+
+
 def _finish(plans: list[Plan], options: Options) -> Fit | InputError:
     # Point masses that leave too little for a shape of its own are not worth a bound.
     _hold_at_bounds(plans[0])
@@ -141,7 +154,8 @@ def _finish(plans: list[Plan], options: Options) -> Fit | InputError:
     sample = plans[0].sample
     chosen = Scorer(sample, options).choose(candidates)
     complete = all(plan.is_complete for plan in plans)
-    return Fit(sample, options, candidates, chosen, tuple(tried[chosen][0].notes), complete)
+    notes = [*tried[chosen][0].notes, *_limit_notes(candidates[chosen])]
+    return Fit(sample, options, candidates, chosen, tuple(notes), complete)
 
 
 def fit_samples(

@@ -14,6 +14,7 @@ every family at every size.
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,7 @@ from sojourn.samples.columns import Mask
 _NEAR = 4.0
 
 
-def _n_parameters(family: Family, k: int) -> int:
+def _n_parameters(family: Family, k: Any) -> Any:
     return k * (1 + len(family.parameters)) - 1
 
 
@@ -46,10 +47,10 @@ class _Growth:
         self.bic, self.parameters = np.full(len(plans), np.inf), np.zeros(len(plans))
         self.latest_bic = self.bic.copy()
         self.growing = np.ones(len(plans), dtype=bool)
-        #: Each family's latest stage.
-        self.stages: dict[Family, Stage] = {}
-        #: Each family's best estimated BIC among the sizes that were left unfinished.
-        self.passed_over: dict[Family, Array] = defaultdict(lambda: np.full(len(plans), np.inf))
+        self.stages: dict[tuple[Family, int], Stage] = {}
+        #: By family: the size of its best finished model, and that model's BIC.
+        self.family_size: dict[Family, Array] = defaultdict(lambda: np.zeros(len(plans)))
+        self.family_bic: dict[Family, Array] = defaultdict(lambda: np.full(len(plans), np.inf))
 
     def run(self) -> None:
         families = list(dict.fromkeys(family for plan in self.plans for family in plan.sizes))
@@ -59,9 +60,9 @@ class _Growth:
             if started:
                 self._finish_contenders(started, k)
             if not self.in_full:
-                for family in started:
-                    self._note_unfinished(family, k)
                 self.growing &= self.latest_bic <= self.bic + _NEAR
+        if not self.in_full:
+            self._finish_smaller_sizes()
 
     def _asked(self, family: Family, k: int) -> Mask:
         return self.growing & [k in plan.sizes.get(family, ()) for plan in self.plans]
@@ -69,14 +70,16 @@ class _Growth:
     def _is_smallest(self, family: Family, k: int) -> Mask:
         return np.array([plan.sizes.get(family, [])[:1] == [k] for plan in self.plans])
 
+    def _allowance(self, parameters: float | Array) -> Array:
+        """How far above the best BIC a model can be, and still win on AIC."""
+        return np.clip((parameters - self.parameters) * (self.log_n - 2), 0.0, DECISIVE)
+
     def _needed(self, family: Family, k: int) -> Array:
         """The log-likelihood under which a model cannot be chosen. The smallest is always kept."""
         if self.in_full:
             return np.full(len(self.plans), -np.inf)
         parameters = _n_parameters(family, k)
-        # A lower AIC than the best model's allows a BIC this much higher.
-        allowance = np.clip((parameters - self.parameters) * (self.log_n - 2), 0.0, DECISIVE)
-        needed = (parameters * self.log_n - self.bic - allowance) / 2
+        needed = (parameters * self.log_n - self.bic - self._allowance(parameters)) / 2
         return np.where(self._is_smallest(family, k), -np.inf, needed)
 
     @contextmanager
@@ -89,18 +92,18 @@ class _Growth:
 
     def _start(self, family: Family, k: int) -> bool:
         """Step 1 for a family; whether it has a stage of this size."""
-        asked, before = self._asked(family, k), self.stages.pop(family, None)
+        asked, before = self._asked(family, k), self.stages.get((family, k - 1))
         if asked.any():
             with self._reporting_failure(family, k, asked):
                 who, needed = np.flatnonzero(asked), self._needed(family, k)
-                self.stages[family] = Stage(self.search, (family,) * k, who, before, needed)
-        return family in self.stages
+                self.stages[family, k] = Stage(self.search, (family,) * k, who, before, needed)
+        return (family, k) in self.stages
 
     def _finish_contenders(self, families: list[Family], k: int) -> None:
         """Steps 2 and 3."""
-        promising = np.array([self.stages[family].promising for family in families])
+        promising = np.array([self.stages[family, k].promising for family in families])
         merit = [
-            self.stages[family].estimate - _n_parameters(family, k) * self.log_n / 2
+            self.stages[family, k].estimate - _n_parameters(family, k) * self.log_n / 2
             for family in families
         ]
         leads = np.arange(len(families))[:, None] == np.where(promising, merit, -np.inf).argmax(0)
@@ -109,37 +112,42 @@ class _Growth:
         for family, chosen in zip(families, promising & leads, strict=True):
             if chosen.any():
                 with self._reporting_failure(family, k, chosen):
-                    done, stage = self._finish(family, k, chosen), self.stages[family]
+                    done, stage = self._finish(family, k, chosen), self.stages[family, k]
                     rearranged = done.take(stage.rearranged[done.owner])
                     rivals.append(as_starts(stage.structure, rearranged))
         for family, others in zip(families, promising & ~leads, strict=True):
             if others.any():
                 with self._reporting_failure(family, k, others):
-                    chosen = self.stages[family].can_rival(others, rivals, self._needed(family, k))
+                    chosen = self.stages[family, k].can_rival(
+                        others, rivals, self._needed(family, k)
+                    )
                     if chosen.any():
                         self._finish(family, k, chosen)
 
     def _finish(self, family: Family, k: int, chosen: Mask) -> Solutions:
         """Finish a family for some plans, and record its models and their BIC."""
-        done = self.stages[family].finish(chosen, self._is_smallest(family, k))
+        done = self.stages[family, k].finish(chosen, self._is_smallest(family, k))
+        for i, model in zip(done.owner, models_of((family,) * k, done), strict=True):
+            self.plans[i].found[family.name, k] = model
         parameters, who = _n_parameters(family, k), done.owner
         bic = parameters * self.log_n[who] - 2 * done.value
-        # A size that a smaller one would have beaten must not stand for its family in the choice.
-        kept = done.take(~(bic > self.passed_over[family][who]))
-        for i, model in zip(kept.owner, models_of((family,) * k, kept), strict=True):
-            self.plans[i].found[family.name, k] = model
         bic[~(sound(done) & done.converged)] = np.inf
         self.latest_bic[who] = np.minimum(self.latest_bic[who], bic)
         better = bic < self.bic[who]
         self.bic[who[better]], self.parameters[who[better]] = bic[better], parameters
+        better = bic < self.family_bic[family][who]
+        self.family_bic[family][who[better]], self.family_size[family][who[better]] = bic[better], k
         return done
 
-    def _note_unfinished(self, family: Family, k: int) -> None:
-        stage, least = self.stages[family], self.passed_over[family]
-        who = stage.best.owner[sound(stage.best)]
-        who = who[[(family.name, k) not in self.plans[i].found for i in who]] if who.size else who
-        bic = _n_parameters(family, k) * self.log_n[who] - 2 * stage.estimate[who]
-        least[who] = np.minimum(least[who], bic)
+    def _finish_smaller_sizes(self) -> None:
+        """A model that could win on AIC must first have the best BIC of its own family."""
+        for (family, k), stage in reversed(self.stages.items()):
+            size, bic = self.family_size[family], self.family_bic[family]
+            lower_aic = bic < self.bic + self._allowance(_n_parameters(family, size))
+            chosen = lower_aic & (bic > self.bic) & (k < size) & stage.is_unfinished
+            if chosen.any():
+                with self._reporting_failure(family, k, chosen):
+                    self._finish(family, k, chosen)
 
 
 def search_sizes(

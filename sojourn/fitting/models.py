@@ -23,6 +23,8 @@ from sojourn.samples.sample import Sample
 
 # Samples, and rows in all, in one table: enough to hide the cost of a call, within a few megabytes.
 _MOST_SAMPLES, _MOST_ROWS = 256, 250_000
+#: A weight of zero is raised to this, so that it has a logarithm and can grow.
+LEAST_SHARE = 1e-10
 
 
 class Model(NamedTuple):
@@ -36,6 +38,9 @@ class Model(NamedTuple):
     #: Each component's effective number of ended visits, and whether it is sound.
     visits: Array = np.empty(0)
     sound: Mask = np.empty(0, dtype=bool)
+    #: Whether a location, or a spread from above, ended on a bound. The least spread has its own
+    #: note, which is read from the law.
+    at_limit: bool = False
 
     @property
     def continuous(self) -> int:
@@ -68,11 +73,13 @@ def batches(samples: Sequence[Rows]) -> Iterator[list[int]]:
 def models_of(structure: Structure, solutions: Solutions) -> Iterator[Model]:
     """Each solution as a model."""
     sound = sound_parts(solutions)
+    _, by_location, by_spread = solutions.at_bound
+    at_limit = ((by_location != 0) | (by_spread > 0)).any(axis=0).tolist()
     for i, (value, converged) in enumerate(
         zip(solutions.value.tolist(), solutions.converged.tolist(), strict=True)
     ):
         theta, count = solutions.theta[..., i], solutions.diagnostics[0, :, i]
-        yield Model(structure, theta, (), value, converged, count, sound[:, i])
+        yield Model(structure, theta, (), value, converged, count, sound[:, i], at_limit[i])
 
 
 def polish(
@@ -99,7 +106,7 @@ def with_points(model: Model, points: Points, shares: Array, rows: Rows, options
     """The model with point masses of these shares beside it."""
     places = np.maximum(to_axis(np.array(points), options.axis_unit), ZERO) - rows.centre
     theta = model.theta.copy()
-    theta[0] += np.log(max(1 - shares.sum(), 1e-9))
+    theta[0] += np.log(max(1 - shares.sum(), LEAST_SHARE))
     theta = np.concatenate([theta, [np.log(shares), places, np.zeros(len(points))]], axis=1)
     return model._replace(
         structure=model.structure + (POINT,) * len(points), theta=theta, points=points
@@ -145,7 +152,7 @@ def model_of(law: Mixture, rows: Rows, options: Options) -> tuple[Model, list[in
     """A law on a sample's axis, and for each of the model's components its place in the law."""
     smooth = [k for k, part in enumerate(law.components) if part.declaration != POINT]
     sharp = [k for k, part in enumerate(law.components) if part.declaration == POINT]
-    weights = np.maximum(law.weights, 1e-10)
+    weights = np.maximum(law.weights, LEAST_SHARE)
     theta = np.empty((3, len(smooth)))
     for column, k in enumerate(smooth):
         part = law.components[k]

@@ -9,17 +9,28 @@ from sojourn.laws.families import POINT
 from sojourn.laws.family import Array
 from sojourn.optimize.soundness import LEAST_VISITS
 from sojourn.samples.columns import Mask
-from sojourn.samples.sample import Sample
+from sojourn.samples.sample import TIE, Sample
 
 Points = tuple[float, ...]
 
+# More heaps than this are a coarser recording step, not fixed durations.
 _MOST_POINTS = 5
-_NEIGHBOURS = 5
+# A heap is compared with so many distinct values on each side, and must hold so many times their
+# mean count, and this share of all visits.
+_NEIGHBOURS, _TIMES_NEIGHBOURS, _LEAST_SHARE = 5, 5, 0.02
+# The chance of a false heap that is accepted, over all of a sample's values.
+_FALSE_HEAP = 0.01
+# If the next steps hold this share of the other visits, it is a sharp peak, coarsely rounded.
+_SHARP_PEAK = 0.5
+# A time is at a point if within this share of a step, short of the half that two cells share.
+_OWN_CELL = 0.499
 
 
 def rows_at(sample: Sample, points: Points) -> Mask:
     """The rows that ended at one of these times."""
-    near = np.abs(sample.times[:, None] - points) <= 1e-9 * np.array(points) + 0.499 * sample.step
+    near = (
+        np.abs(sample.times[:, None] - points) <= TIE * np.array(points) + _OWN_CELL * sample.step
+    )
     return sample.timed & near.any(axis=1)
 
 
@@ -28,14 +39,14 @@ def _heaps(values: Array, counts: Array, step: float) -> Points:
     total, found = counts.sum(), list[float]()
     while len(found) < _MOST_POINTS and values.size > 1:
         top = []
-        for i in np.flatnonzero(counts >= max(LEAST_VISITS, 0.02 * total)):
+        for i in np.flatnonzero(counts >= max(LEAST_VISITS, _LEAST_SHARE * total)):
             around = slice(max(i - _NEIGHBOURS, 0), i + _NEIGHBOURS + 1)
             others, rest = counts[around].size - 1, counts[around].sum() - counts[i]
             chance = special.betainc(counts[i], rest + 1, 1 / (others + 1))
             beside = counts[np.abs(values - values[i]) < 1.5 * step].sum() - counts[i]
-            # If the next steps hold most other visits, this is just a sharp peak, coarsely rounded.
-            sharp = beside > 0.5 * (counts.sum() - counts[i])
-            if counts[i] * others >= 5 * rest and chance < 0.01 / values.size and not sharp:
+            sharp = beside > _SHARP_PEAK * (counts.sum() - counts[i])
+            tall = counts[i] * others >= _TIMES_NEIGHBOURS * rest
+            if tall and chance < _FALSE_HEAP / values.size and not sharp:
                 top.append(i)
         if not top:
             break

@@ -16,6 +16,11 @@ from sojourn.optimize.newton import Evaluation
 from sojourn.optimize.parameters import normalised
 from sojourn.optimize.table import Rows, Table
 
+# A change of family must gain this much, which is above the error of a climb.
+_LEAST_GAIN = 1e-3
+# With no sound component to match, a weak one is held at this share of the sample's sd.
+_LEAST_WIDTH = 0.01
+
 
 def _neighbours(model: Model, families: Sequence[Family]) -> Iterator[Model]:
     """The model with one component changed to another family, like families side by side."""
@@ -40,26 +45,29 @@ def mix_families(
     plans: Sequence[Plan], families: Sequence[Family], objective: Callable[..., Evaluation]
 ) -> None:
     """From each family's best fit, change one component's family at a time while that helps."""
-    walkers: list[tuple[Plan, Model]] = [
+    current: list[tuple[Plan, Model]] = [
         (plan, model)
         for plan in plans
         for (_, k), model in plan.found.items()
         if k > 1 and isinstance(model, Model) and model.sound.all()
     ]
-    while walkers:
-        for plan, model in walkers:
+    while current:
+        for plan, model in current:
             key = "mixed", len(model.structure)
             best = plan.found.get(key)
             if not isinstance(best, Model) or _merit(model) > _merit(best):
                 plan.found[key] = model
-        moves = [(i, move) for i, (_, m) in enumerate(walkers) for move in _neighbours(m, families)]
-        samples: list[Any] = [walkers[i][0].rows for i, _ in moves]
+        moves = [(i, move) for i, (_, m) in enumerate(current) for move in _neighbours(m, families)]
+        samples: list[Any] = [current[i][0].rows for i, _ in moves]
         better: dict[int, Model] = {}
         climbed = polish(samples, [move for _, move in moves], objective)
         for (i, _), model in zip(moves, climbed, strict=True):
-            if model.sound.all() and _merit(model) > _merit(better.get(i, walkers[i][1])) + 1e-3:
+            if (
+                model.sound.all()
+                and _merit(model) > _merit(better.get(i, current[i][1])) + _LEAST_GAIN
+            ):
                 better[i] = model
-        walkers = [(walkers[i][0], model) for i, model in better.items()]
+        current = [(current[i][0], model) for i, model in better.items()]
 
 
 def drop_light_components(plans: Sequence[Plan]) -> None:
@@ -86,7 +94,9 @@ def widened(rows: Rows, model: Model) -> Model:
     table = Table([rows])
     limits = np.repeat(table.bounds, len(model.structure), axis=2)
     spreads = model.theta[2, model.sound]
-    floor = spreads.min() if spreads.size else max(np.log(0.01 * rows.sd), limits[0, 2].max())
+    floor = (
+        spreads.min() if spreads.size else max(np.log(_LEAST_WIDTH * rows.sd), limits[0, 2].max())
+    )
     limits[0, 2, ~model.sound] = floor
     ends = climb(
         log_likelihood,

@@ -7,7 +7,15 @@ import numpy as np
 
 from sojourn.fitting.candidates import Candidate
 from sojourn.fitting.held_mean import Task, with_means
-from sojourn.fitting.models import Model, law_of, log_likelihood_of, model_of, polish, with_points
+from sojourn.fitting.models import (
+    LEAST_SHARE,
+    Model,
+    law_of,
+    log_likelihood_of,
+    model_of,
+    polish,
+    with_points,
+)
 from sojourn.fitting.options import Options
 from sojourn.fitting.plan import for_method
 from sojourn.fitting.points import rows_at
@@ -35,7 +43,7 @@ def _by_least_squares(
     for i, (sample, model) in enumerate(zip(samples, models, strict=True)):
         if model.points:
             counts = np.array([sample.counts[rows_at(sample, (t,))].sum() for t in model.points])
-            shares = np.maximum(counts / sample.counts[sample.timed].sum(), 1e-10)
+            shares = np.maximum(counts / sample.counts[sample.timed].sum(), LEAST_SHARE)
             smooth[i] = with_points(smooth[i], model.points, shares, axes[i], options)
             normalised(smooth[i].theta)
     return polish(axes, smooth, steps=0)

@@ -18,6 +18,10 @@ from sojourn.samples.sample import Sample
 
 #: A component lighter than this is dropped.
 LEAST_WEIGHT = 0.005
+# This share of the target's own sum of squares is added to the error, so that its log is finite.
+_LEAST_ERROR = 1e-14
+# Diagnostics that pass every check: the kernel's own width keeps a component from collapsing.
+_ALWAYS_SOUND = np.reshape([1e9, 1e9, 1.0], (3, 1, 1))
 
 
 def target(sample: Sample, log_unit: float | None) -> Density:
@@ -60,14 +64,13 @@ def least_squares(
         each[0] = share - weight[:, batch, None] * fitted
         stack = np.concatenate([each[:3].reshape(n, *fitted.shape), [rows[TARGET] - fitted]])
         products[batch] += (stack * rows[COUNT]).swapaxes(0, 1) @ stack.transpose(1, 2, 0)
-        floor[batch] += 1e-14 * np.vecdot(rows[COUNT], rows[TARGET] ** 2)
+        floor[batch] += _LEAST_ERROR * np.vecdot(rows[COUNT], rows[TARGET] ** 2)
     visits = table.ended[owner]
     error = products[:, n, n] + floor
     scaled = products.transpose(1, 2, 0) * (visits / error)
     information = scaled[:n, :n].copy()
     mass = np.diagonal(information).T.reshape(3, components, size).mean(axis=0) + SPARE_VISITS
     information[:components, :components] += mass.sum(axis=0) * weight * weight[:, None]
-    # The kernel's own width keeps a component from collapsing, so all count as sound.
-    diagnostics = np.broadcast_to(np.reshape([1e9, 1e9, 1.0], (3, 1, 1)), theta.shape).copy()
+    diagnostics = np.broadcast_to(_ALWAYS_SOUND, theta.shape).copy()
     value, complete = -visits / 2 * np.log(error), (PER_VISIT * mass).reshape(n, size)
     return Evaluation(value, scaled[n, :n].copy(), information, complete, diagnostics)

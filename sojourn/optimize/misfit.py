@@ -9,7 +9,7 @@ from sojourn.optimize.likelihood import gather, row_values
 from sojourn.optimize.newton import Index
 from sojourn.optimize.parameters import Structure
 from sojourn.optimize.soundness import LEAST_VISITS
-from sojourn.optimize.starts import running_sums, to_theta
+from sojourn.optimize.starts import LEAST_SD, SPARE_COUNT, running_sums, to_theta
 from sojourn.optimize.table import COUNT, ENDED, RESIDUAL, Table, Y
 
 # The lengths of the runs of rows that are scanned. A run starts at every fifth of its length.
@@ -21,6 +21,10 @@ _LEAST_EXCESS, _LEAST_SHARP_EXCESS, _SHARP = 7, 4, 10
 _SITES = 2
 # However heavy the censoring, this share of the ended visits counts as still watched.
 _LEAST_WATCHED = 0.02
+# Floors on a log chance of survival and on an expected count, which keep their ratios finite.
+_LEAST_LOG_SURVIVAL, _LEAST_EXPECTED = -30.0, 1e-3
+# A new component starts with at least this share of the sample's sd, and at most this weight.
+_LEAST_WIDTH, _MOST_WEIGHT = 1e-3, 0.5
 
 
 @cache
@@ -52,7 +56,9 @@ class Misfit:
         if self.table.has_tails:
             # A censored row takes with it the 1 / S(y) visits that it stands for.
             alive = np.exp(
-                np.maximum(row_values(structure, theta, rows[:RESIDUAL], tails=True), -30.0)
+                np.maximum(
+                    row_values(structure, theta, rows[:RESIDUAL], tails=True), _LEAST_LOG_SURVIVAL
+                )
             )
             lost = np.cumsum((rows[COUNT] - rows[ENDED]) * (1 - rows[RESIDUAL]) / alive, axis=-1)
             watched = np.maximum(watched - lost, _LEAST_WATCHED * self.table.ended[owner, None])
@@ -68,7 +74,9 @@ class Misfit:
         first, last = self._first, self._last
         counts, rows = self._sums[0, owner], self._rows[owner, None]
         expected = self._expected(structure, theta, owner)
-        expected = (expected[:, last] - expected[:, first]) * (1 + 1 / (last - first)) + 1e-3
+        expected = (expected[:, last] - expected[:, first]) * (
+            1 + 1 / (last - first)
+        ) + _LEAST_EXPECTED
         seen = counts[:, last + 1] - counts[:, first]
         excess = seen - expected
         ratio = seen * np.log(np.maximum(seen / expected, 1.0)) - excess
@@ -90,13 +98,14 @@ class Misfit:
             picks.append(pick)
         pick, who = np.concatenate(picks, axis=1), owner[:, None]
         count, total, square = self._sums[:, who, last[pick] + 1] - self._sums[:, who, first[pick]]
-        mean = total / (count + 1e-9)
-        sd = np.sqrt(np.maximum(square / (count + 1e-9) - mean**2, 0))
-        sd += 1e-3 * np.maximum(self.table.sd[who], 1e-5)
+        count = np.maximum(count, SPARE_COUNT)
+        mean = total / count
+        sd = np.sqrt(np.maximum(square / count - mean**2, 0))
+        sd += _LEAST_WIDTH * np.maximum(self.table.sd[who], LEAST_SD)
         share = (
             np.maximum(np.take_along_axis(excess, pick, 1), LEAST_VISITS) / self.table.ended[who]
         )
-        return np.array([np.minimum(share, 0.5), mean, sd])
+        return np.array([np.minimum(share, _MOST_WEIGHT), mean, sd])
 
     def with_component(self, structure: Structure, who: Index, moments: Array) -> Array:
         """Each start with one more component, at each of the places where it fits worst."""

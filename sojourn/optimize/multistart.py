@@ -9,7 +9,7 @@ from sojourn.laws.family import Array
 from sojourn.optimize import starts
 from sojourn.optimize.climb import Solutions, climb
 from sojourn.optimize.misfit import Misfit
-from sojourn.optimize.newton import Evaluation, Index, Progress
+from sojourn.optimize.newton import PINNED, Evaluation, Index, Progress
 from sojourn.optimize.parameters import Structure, fixed_parameters
 from sojourn.optimize.soundness import collapsing, sound, well_supported
 from sojourn.optimize.spans import ROUGH
@@ -29,6 +29,12 @@ _STEPS_TO_CATCH_UP, _MARGIN = 8, 2.0
 _TIED = 0.05
 # How many of the cheapest mergers of two components are tried, and the steps that each is given.
 _MERGERS, _MERGER_STEPS = 3, 3
+# A merger starts near its maximum, and its value is needed only roughly.
+_MERGER_DAMPING, _MERGER_TOLERANCE = 0.1, 0.1
+# The damping of a first step that is EM's, and of one that is nearly Newton's.
+_EM_DAMPING, _NEWTON_DAMPING = 1.0, 0.01
+# Added to the information's diagonal so that it can be inverted.
+_RIDGE = 1e-6
 # A fit is plainly the best if its weakest component is worth this much log-likelihood, and this
 # many times its worst misfit. Worth read from the curvature is understated, so less is asked of it.
 _WORTH_BY_CURVATURE, _WORTH_BY_MERGING = (8.0, 2.0), (20.0, 5.0)
@@ -106,7 +112,7 @@ class BinnedSamples:
             owner,
             tolerance=_TOLERANCE * self.binning_error[owner],
             # One component has no hidden labels, so it needs no EM steps.
-            damping=1.0 if k > 1 else 0.01,
+            damping=_EM_DAMPING if k > 1 else _NEWTON_DAMPING,
             max_steps=_MOST_STEPS,
             stop=abandon if k > 1 else None,
         )
@@ -122,8 +128,8 @@ class BinnedSamples:
             theta,
             self.table,
             owner,
-            tolerance=0.1,
-            damping=0.1,
+            tolerance=_MERGER_TOLERANCE,
+            damping=_MERGER_DAMPING,
             max_steps=_MERGER_STEPS,
         )
         moments = starts.to_moments(structure[1:], ends.theta).reshape(fewer.shape)
@@ -136,7 +142,7 @@ class BinnedSamples:
         understates it where components overlap, so a doubtful fit is compared with its mergers.
         """
         information = self.objective(structure, lead.theta, self.table, lead.owner).information
-        held = 1e-6 + 1e15 * fixed_parameters(structure).ravel()
+        held = _RIDGE + PINNED * fixed_parameters(structure).ravel()
         inverse = np.linalg.inv(np.nan_to_num(information.T) + np.diag(held))
         variance = np.diagonal(inverse, axis1=1, axis2=2)[:, : len(structure)]
         worth = (0.5 / variance).min(axis=1)

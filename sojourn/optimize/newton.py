@@ -17,8 +17,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sojourn.laws.family import Array
-from sojourn.optimize.parameters import fixed_parameters as fixed_parameters
-from sojourn.optimize.parameters import normalised as normalised
 from sojourn.samples.columns import Mask
 
 Index = NDArray[np.intp]
@@ -40,7 +38,7 @@ _NEGLIGIBLE_GAIN = 1e-2
 # Over a step this short the quadratic model is exact, so the last step needs no evaluation.
 _QUADRATIC_RANGE = 1e-2
 # Multiples of the complete information: one that pins a parameter, and the least pivot.
-_PINNED, _LEAST_PIVOT = 1e15, 1e-9
+PINNED, _LEAST_PIVOT = 1e15, 1e-9
 
 
 class Evaluation(NamedTuple):
@@ -105,7 +103,7 @@ def _damped_step(now: Evaluation, damping: Array, pinned: Mask) -> Array:
     matrix = now.information * np.maximum(1 - damping, 0.0)
     n = len(matrix)
     diagonal = np.arange(n)
-    matrix[diagonal, diagonal] += now.complete * (damping + _PINNED * pinned)
+    matrix[diagonal, diagonal] += now.complete * (damping + PINNED * pinned)
     return _solve(matrix, now.gradient, now.complete * (damping + _LEAST_PIVOT))
 
 

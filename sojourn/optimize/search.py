@@ -137,7 +137,7 @@ class Search:
 class Stage:
     """The search for one family and size, on the samples `who`.
 
-    It grows from the stage `before`, of the same family. `needed` is the value under which a
+    It grows from the stage `before`, of one component fewer. `needed` is the value under which a
     sample's fit is of no interest. It and every mask here are indexed by sample.
     """
 
@@ -155,7 +155,7 @@ class Stage:
         #: The samples that went through step 2.
         self.rearranged = np.zeros(needed.size, dtype=bool)
         smaller = None
-        if before and len(before.structure) == len(structure) - 1:
+        if before:
             smaller = before.best.take(np.isin(before.best.owner, who))
         self._finalists, self._may_improve = self._from_starts(who, smaller, needed)
         #: Each sample's best solution so far. Until it is finished, it serves only as a start.
@@ -163,6 +163,8 @@ class Stage:
         #: The value that each sample is expected to reach.
         self.estimate = np.full(needed.size, -np.inf)
         self.estimate[who] = self.best.value + self._correction[who]
+        self.is_unfinished = np.zeros(needed.size, dtype=bool)
+        self.is_unfinished[who] = True
         #: The samples that may reach the value needed.
         self.promising = np.zeros(needed.size, dtype=bool)
         self.promising[who] = ~(self.estimate[who] < needed[who])
@@ -237,6 +239,7 @@ class Stage:
                 binned, done.value - search.coarse.value(structure, done), 0.0
             )
         self._keep(done)
+        self.is_unfinished[done.owner] = False
         return done
 
     def _keep(self, best: Solutions) -> None:

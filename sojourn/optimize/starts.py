@@ -11,7 +11,7 @@ import numpy as np
 from sojourn.laws.family import Array
 from sojourn.optimize.newton import Index
 from sojourn.optimize.parameters import Structure
-from sojourn.optimize.table import COUNT, ENDED, Table, Y, position
+from sojourn.optimize.table import COUNT, ENDED, LEAST_SPREAD, Table, Y, position
 
 # Starts cut at scattered places, besides those cut at the valleys and evenly.
 _SCATTERED = 2
@@ -24,6 +24,20 @@ _LEAST_WIDTH = 0.02
 # The halves of a split component lie this many sds from its mean, and are this much narrower.
 # The squares sum to one, which keeps the variance.
 _SPLIT_SHIFT, _SPLIT_WIDTH = 0.6, 0.8
+# A broadened component's weight and sd are multiplied by these.
+_BROADENING = (1.3, 2.0)
+# The bandwidth for finding valleys is this times sd · n^(−1/5): half the usual, to show more.
+_BANDWIDTH = 0.5
+# The valleys kept are enough for the largest mixture. A shallower one is floating-point error.
+_MOST_VALLEYS, _LEAST_DEPTH = 20, 1e-6
+# Kernels are cut off at this squared distance, short of subnormal numbers, which are slow.
+_KERNEL_REACH = 80
+# Visits added to each piece, for its weight and for its mean, so that an empty one has both.
+_SPARE_WEIGHT, SPARE_COUNT = 0.5, 1e-6
+# Overlapping starts have weights within a factor of 1 + 1/this, and sds down to this share.
+_WEIGHT_BASE, _NARROWEST = 0.2, 0.1
+#: The sd of y that stands in for that of a sample of one value.
+LEAST_SD = 1e-5
 
 
 def to_theta(structure: Structure, moments: Array) -> Array:
@@ -78,7 +92,7 @@ class Starts:
         self.y, self.ended = table.data[Y], table.data[ENDED]
         self.seen = table.data[COUNT].clip(0)
         self.place = position(self.y, self.ended + _CENSORED_WEIGHT * self.seen)
-        self.sd = np.maximum(table.sd, 1e-5)
+        self.sd = np.maximum(table.sd, LEAST_SD)
 
     @cached_property
     def _running_sums(self) -> Array:
@@ -88,20 +102,20 @@ class Starts:
     @cached_property
     def _valleys(self) -> Array:
         """Places between the peaks of a kernel density estimate, deepest valley first."""
-        width = (0.5 * self.sd * self.table.ended**-0.2)[:, None, None]
+        width = (_BANDWIDTH * self.sd * self.table.ended**-0.2)[:, None, None]
         between = (self.y[:, 1:] + self.y[:, :-1]) / 2
         kernel = np.exp(
-            -0.5 * np.minimum(((between[..., None] - self.y[:, None]) / width) ** 2, 80)
+            -0.5 * np.minimum(((between[..., None] - self.y[:, None]) / width) ** 2, _KERNEL_REACH)
         )
         height = np.sqrt(kernel @ self.ended[..., None])[..., 0]
         left = np.maximum.accumulate(height, axis=1)
         right = np.maximum.accumulate(height[:, ::-1], axis=1)[:, ::-1]
         depth = np.minimum(left, right) - height
         depth[:, 1:-1] *= (height[:, 1:-1] <= height[:, :-2]) & (height[:, 1:-1] < height[:, 2:])
-        order = np.argsort(-depth, axis=1, kind="stable")[:, :20]
+        order = np.argsort(-depth, axis=1, kind="stable")[:, :_MOST_VALLEYS]
         each = np.arange(len(order))[:, None]
         places = (self.place[each, order] + self.place[each, order + 1]) / 2
-        return np.where(depth[each, order] > 1e-6, places, np.nan)
+        return np.where(depth[each, order] > _LEAST_DEPTH, places, np.nan)
 
     def _cut(self, who: Index, cuts: Array) -> Array:
         """The moments of the pieces between cuts, given as places (samples, starts, cuts)."""
@@ -113,11 +127,11 @@ class Starts:
         count, first, second = np.diff(sums, axis=2).transpose(3, 2, 0, 1)
         # A little of the whole sample in every piece gives an empty one a start too.
         sd = self.sd[who, None]
-        mean = first / (count + 1e-6)
+        mean = first / (count + SPARE_COUNT)
         variance = (np.maximum(second - first * mean, 0) + (_LEAST_WIDTH * sd) ** 2) / (
-            count + 4e-4
+            count + _LEAST_WIDTH**2
         )
-        count = count + 0.5
+        count = count + _SPARE_WEIGHT
         return np.array([count / count.sum(axis=0), mean, np.sqrt(variance) + _LEAST_WIDTH * sd])
 
     def whole(self, who: Index) -> Array:
@@ -140,8 +154,8 @@ class Starts:
         weight, place, width = _series(components, first + count)[..., None, first:]
         row = (self.place[who, None] < _inside(place[..., None], _CENTRE_MARGIN)).sum(axis=-1)
         mean = self.y[who[:, None], np.minimum(row, self.table.lengths[who, None] - 1)]
-        share = (0.2 + weight) / (0.2 + weight).sum(axis=0)
-        return np.array(np.broadcast_arrays(share, mean, self.sd[who, None] * 0.1**width))
+        share = (_WEIGHT_BASE + weight) / (_WEIGHT_BASE + weight).sum(axis=0)
+        return np.array(np.broadcast_arrays(share, mean, self.sd[who, None] * _NARROWEST**width))
 
 
 def split(moments: Array) -> Array:
@@ -158,7 +172,9 @@ def split(moments: Array) -> Array:
 def broadened(moments: Array) -> Array:
     """From one fit a sample: its narrowest component widened, where another maximum may lie."""
     result = moments.copy()
-    result[::2, moments[2].argmin(axis=0), np.arange(moments.shape[2])] *= [[1.3], [2.0]]
+    result[::2, moments[2].argmin(axis=0), np.arange(moments.shape[2])] *= np.reshape(
+        _BROADENING, (2, 1)
+    )
     result[0] /= result[0].sum(axis=0)
     return result[..., None]
 
@@ -174,7 +190,7 @@ def merged(moments: Array, most: int) -> Array:
     total = weight[a] + weight[b]
     centre = (weight[a] * mean[a] + weight[b] * mean[b]) / total
     square = weight * (sd**2 + mean**2)
-    spread = np.sqrt(np.maximum((square[a] + square[b]) / total - centre**2, 1e-14))
+    spread = np.sqrt(np.maximum((square[a] + square[b]) / total - centre**2, LEAST_SPREAD**2))
     cost = total * np.log(spread) - weight[a] * np.log(sd[a]) - weight[b] * np.log(sd[b])
     pair = cost.argsort(axis=0, kind="stable")[:most].T
     each = np.arange(samples)[:, None]

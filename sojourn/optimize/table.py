@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sojourn.laws.family import Array
-from sojourn.samples.sample import Sample
+from sojourn.samples.sample import TIE, Sample
 
 # The fields of a row. A row with HIGH = ∞ is a survival term at Y: a running visit, or, with a
 # negative COUNT, the truncation of a late entry. Any other row stands for (LOW, HIGH]. Its term is
@@ -33,9 +33,22 @@ ZERO = -600.0
 FINEST = 0.15
 #: The least spread of any component, under which a gamma law's derivatives lose their digits.
 LEAST_SPREAD = 1e-6
-# How far a location may lie from the data, on the log axis. Heavy censoring with a falling hazard
-# puts the maximum very far above; the limit there only keeps the square of a scale finite.
-_BELOW_DATA, _ABOVE_DATA = 30.0, 300.0
+# How far a location may lie beyond the data, on the log axis. Heavy censoring with a falling hazard
+# puts the maximum very far above, so it may also go up to a log time whose square is still finite.
+_BEYOND_DATA, _LONGEST_LOG_TIME = 30.0, 340.0
+# A weight under the first is no visit in any sample; the second only lets a step overshoot before
+# the weights are normalised.
+_LOG_WEIGHTS = (-25.0, 5.0)
+# At this log spread a law's quartiles already lie thirty powers of ten apart.
+_MOST_LOG_SPREAD = 4.0
+# Survival terms are smooth, so these many bins of them serve however many the other rows get.
+_MOST_TAIL_BINS = 32
+# A time known only to be under a limit is placed this far below it, at about half of it.
+_BELOW_LIMIT = 0.7
+# An odd shift of the bins, which keeps the rows of an evenly spaced sample off their edges.
+_BIN_SHIFT = 0.0137
+# A bin with a smaller sd of y holds one value, but for floating-point error.
+_ONE_VALUE = 1e-7
 
 
 def to_axis(t: Any, log_unit: float | None) -> Array:
@@ -98,8 +111,8 @@ class Rows:
         for kind, bins in (
             (np.isinf(data[WIDTH]) & (data[LOW] == -np.inf), points // 4),
             (np.isinf(data[WIDTH]) & (data[LOW] > -np.inf), points),
-            (tail & ~residual, min(points // 4, 32)),
-            (tail & residual & (data[ENDED] == 0), min(points // 4, 32)),
+            (tail & ~residual, min(points // 4, _MOST_TAIL_BINS)),
+            (tail & residual & (data[ENDED] == 0), min(points // 4, _MOST_TAIL_BINS)),
             (tail & residual & (data[ENDED] > 0), points // 2),
             ((data[COUNT] < 0) & ~residual, points // 4),
             ((data[COUNT] < 0) & residual, 1),
@@ -123,7 +136,7 @@ def _with_spans(data: Array, sample: Sample, slope: Array, log_unit: float | Non
     spans = ~sample.timed & ~tails
     cut = sample.timed & (low > sample.times - sample.step / 2)
     data[WIDTH, spans | cut] = np.inf
-    middle = np.where(data[LOW] > -np.inf, (data[LOW] + data[HIGH]) / 2, data[HIGH] - 0.7)
+    middle = np.where(data[LOW] > -np.inf, (data[LOW] + data[HIGH]) / 2, data[HIGH] - _BELOW_LIMIT)
     data[Y] = np.where(spans | (sample.times == 0), middle, data[Y])
     data[np.ix_([Y, LOW, HIGH], high == 0)] = ZERO
     if sample.residual.any():
@@ -152,7 +165,7 @@ def _with_residual(data: Array, sample: Sample) -> Array:
     ended = sample.residual & ~sample.running
     data[RESIDUAL] = sample.residual
     # A point mass can leave a residual as long as itself, give or take the rounding.
-    data[LOW, ended] = np.log(np.maximum(sample.times[ended] * (1 - 1e-9) - sample.step / 2, 0.0))
+    data[LOW, ended] = np.log(np.maximum(sample.times[ended] * (1 - TIE) - sample.step / 2, 0.0))
     data[HIGH, ended] = np.inf
     data[Y, sample.residual & (sample.times == 0)] = -np.inf
     mean = mean_rows().data
@@ -176,8 +189,7 @@ def position(y: Array, weight: Array) -> Array:
 def _averaged(data: Array, bins: int) -> tuple[Array, Array]:
     """The mean row of each bin, with its total count, and the sd of y within it."""
     weight = np.abs(data[COUNT])
-    # The odd shift keeps rows of an evenly spaced sample off the edges of the bins.
-    label = (position(data[Y], weight) * bins + 0.0137).astype(int)
+    label = (position(data[Y], weight) * bins + _BIN_SHIFT).astype(int)
     first = np.flatnonzero(np.diff(label, prepend=-1))
     total = np.add.reduceat(weight, first)
     means = np.array([np.add.reduceat(field * weight, first) for field in data]) / total
@@ -189,7 +201,7 @@ def _averaged(data: Array, bins: int) -> tuple[Array, Array]:
 def _paired(data: Array, bins: int) -> Array:
     """Two rows a bin, one sd either side of its mean, so that it keeps its variance too."""
     means, sd = _averaged(data, bins)
-    split = sd > 1e-7
+    split = sd > _ONE_VALUE
     copies = 1 + split
     means[COUNT : ENDED + 1] /= copies
     pairs = np.repeat(means, copies, axis=1)
@@ -223,9 +235,13 @@ class Table:
         self.has_residual = bool(self.data[RESIDUAL].any())
         self.net = self.data[COUNT].sum(axis=1)
         self.ended = self.data[ENDED].sum(axis=1)
-        self.sd, self.finest = np.array([(rows.sd, rows.finest) for rows in samples]).T
+        self.sd, self.finest, centre = np.array(
+            [(rows.sd, rows.finest, rows.centre) for rows in samples]
+        ).T
         self.bounds = np.empty((2, 3, 1, len(samples)))
-        self.bounds[:, 0] = [[[-25.0]], [[5.0]]]
-        self.bounds[0, 1] = self.data[Y, :, 0] - _BELOW_DATA
-        self.bounds[1, 1] = self.data[Y, :, -1] + _ABOVE_DATA
-        self.bounds[0, 2], self.bounds[1, 2] = np.log(LEAST_SPREAD), 4.0
+        self.bounds[:, 0] = np.reshape(_LOG_WEIGHTS, (2, 1, 1))
+        self.bounds[0, 1] = self.data[Y, :, 0] - _BEYOND_DATA
+        self.bounds[1, 1] = np.maximum(
+            self.data[Y, :, -1] + _BEYOND_DATA, _LONGEST_LOG_TIME - centre
+        )
+        self.bounds[0, 2], self.bounds[1, 2] = np.log(LEAST_SPREAD), _MOST_LOG_SPREAD

@@ -14,8 +14,8 @@ from sojourn.samples.columns import Mask, amounts, check_order, checked_columns,
 from sojourn.samples.step import detect_step
 from sojourn.units import length_in
 
-# Times this close, relatively, differ only by floating-point error and count as a tie.
-_TIE = 1e-9
+#: Times this close, relatively, differ only by floating-point error and count as a tie.
+TIE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +105,7 @@ class Sample:
         )
         known = upper == times
         new = np.ones(times.size, dtype=bool)
-        new[1:] = times[1:] > times[:-1] * (1 + _TIE)
+        new[1:] = times[1:] > times[:-1] * (1 + TIE)
         if known.all() and not (entry.any() or residual.any()):
             times = times[new]
             counts = np.add.reduceat(counts, np.flatnonzero(new)) if new.size else counts
@@ -232,7 +232,7 @@ def _blank_note(count: float) -> Note:
 
 def _step(resolution: Any, sample: Sample, time_unit: str | None) -> float:
     if isinstance(resolution, str) and resolution == "auto":
-        return detect_step(sample.tallies()[0])
+        return detect_step(*sample.tallies())
     if time_unit and not isinstance(resolution, int | float | np.number):
         return length_in(resolution, time_unit, "resolution")
     if not (isinstance(resolution, int | float | np.number) and 0 <= resolution < np.inf):

@@ -14,7 +14,7 @@ _SAME_OFFSET = 0.01
 # (relative error allowed, most steps in the longest time). The second pass is for differences of
 # large floats; it may look only for coarse grids, or it would find one in any sample.
 _PASSES = ((2e-14, 1e10), (2e-9, 1e7))
-# The relative error of single precision; and the most that chance may explain of a blurred grid.
+# The relative error of single precision; and the most that chance may explain of an inexact grid.
 _SINGLE, _CHANCE = 1.2e-7, 1e-6
 
 
@@ -43,8 +43,8 @@ def _common_step(values: Array, error: float, most: float) -> float:
     return 0.0
 
 
-def _blurred_step(values: Array, digit: float) -> float:
-    """A coarser step blurred by a last `digit` or by single precision: 0.0167 h for a minute.
+def _approximate_step(values: Array, digit: float) -> float:
+    """A coarser step hidden by a last `digit` or by single precision: 0.0167 h for a minute.
 
     Each value and each gap narrows the range of possible steps, the smallest first.
     """
@@ -93,7 +93,7 @@ def detect_step(distinct: Array, counts: Array | None = None) -> float:
         return _tallied_step(distinct, counts)
     values = distinct[1:] if distinct[0] == 0 else distinct
     step = next(filter(None, (_common_step(values, *limits) for limits in _PASSES)), 0.0)
-    step = _blurred_step(values, step) or step
+    step = _approximate_step(values, step) or step
     return step and _widened(distinct, step, float(counts.sum()))
 
 

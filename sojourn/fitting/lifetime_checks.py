@@ -7,15 +7,14 @@ from sojourn.laws import Competing, Cured, Mixture
 from sojourn.laws.lifetimes import core
 from sojourn.notes import Note, option, warning
 from sojourn.optimize.lifetimes.form import Form
-from sojourn.optimize.lifetimes.search import MOST_SHAPE
 from sojourn.optimize.soundness import LEAST_VISITS
 from sojourn.samples.sample import Sample
 from sojourn.units import readable
 
 # With more than this share of the ends still to come after the record, its curve has no plateau.
 _STILL_TO_COME = 0.1
-# A climb slows down long before it reaches the limit of the third shape.
-_NEAR_LIMIT = 0.5 * MOST_SHAPE
+# Beyond this third shape a climb is on its way to a law with a hard edge, and to no maximum.
+_NEAR_LIMIT = 15.0
 # Weibull causes whose shapes are within this factor act as one.
 _SAME_SHAPE = 1.02
 # Where the cdf starts like tᵃ with a at most this, the shift's estimate is not normal (Smith 1985).

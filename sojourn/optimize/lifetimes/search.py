@@ -18,9 +18,9 @@ from sojourn.optimize.soundness import LEAST_SUPPORT, LEAST_VISITS
 from sojourn.optimize.table import LEAST_SPREAD
 from sojourn.samples.columns import Mask
 
-#: The generalised gamma law's third shape is kept within this. Beyond it the law has in effect a
-#: hard edge, and changes no more.
-MOST_SHAPE = 20.0
+# The generalised gamma law's third shape is kept within this. The law then has a hard edge, and
+# its likelihood changes no more.
+_MOST_SHAPE = 1000.0
 # A log spread, and a log weight or logit, beyond which nothing changes.
 _WIDEST, _MOST_LOGIT = 4.0, 25.0
 # A shift this near the first end, as a share of the spacing of the earliest ends, has met it. At a
@@ -58,7 +58,7 @@ class Search:
         self.form, self.data, self.strict = form, data, strict
         self.lower, self.upper = np.array([[-_MOST_LOGIT], [_MOST_LOGIT]]).repeat(form.size, axis=1)
         limits = np.array(
-            [[-np.inf, np.log(LEAST_SPREAD), 0.0], [np.inf, _WIDEST, np.arcsinh(MOST_SHAPE)]]
+            [[-np.inf, np.log(LEAST_SPREAD), 0.0], [np.inf, _WIDEST, np.arcsinh(_MOST_SHAPE)]]
         )
         limits[0, 2] = -limits[1, 2]
         for own in form.places:

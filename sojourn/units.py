@@ -22,10 +22,11 @@ _SPELLINGS = {
 _UNIT_WORDS = {
     "y": "y|yrs?|years?",
     "w": "w|wks?|weeks?",
-    "d": r"d|days?|day\(s\)|dni|dzień|den|dny|dní",
-    "h": r"h|hrs?\.?|hours?|godz\.?|hod\.?",
-    "min": r"m|mins?\.?|minutes?",
-    "s": r"s|secs?\.?|seconds?|sek\.?",
+    "d": r"d|days?|day\(s\)|dni|dzień|den|dny|dní|tage?|j|jours?|d[ií]as?|giorn[oi]",
+    "h": r"h|hrs?\.?|hours?|godz(?:\.|in[ay]?)?|hod(?:\.|in[ay]?)?"
+    r"|std\.?|stunden?|heures?|horas?|or[ae]",
+    "min": r"m|mins?\.?|mn|minut(?:[aeiy]|es|en|os?)?",
+    "s": r"s|secs?\.?|second(?:[eis]|es)?|sek\.?|sekund(?:[aey]|en)?|segundos?",
     "ms": "ms|milliseconds?",
 }
 # A length as text, in lower case: amounts with units, then a clock part with optional days. Python
@@ -36,10 +37,15 @@ LENGTH_PATTERN = (
     r"(?::(?P<ss>[0-5]\d(?:\.\d+)?))?)?"
 )
 FIELD_SECONDS = SECONDS | {"days": SECONDS["d"], "hh": 3600.0, "mm": 60.0, "ss": 1.0}
-# What makes other spellings fit it: decimal commas, ISO 8601 without months (P2DT3H), 1h30,
-# and two fields whose unit is written or is shown by a fraction of a second.
+# What makes other spellings fit it: decimal commas, "and", ISO 8601 and PostgreSQL's intervals
+# without months (P2DT3H), 1h30, and two fields whose unit is written or is shown by a fraction of
+# a second.
 LENGTH_RESPELLINGS = {
     r"(\d),(\d)": r"\1.\2",
+    r" (?:and|und|et|i|a|y|e) (\d)": r" \1",
+    r"^p(?:0y)?(?:0m)?(\d|t)": r"p\1",
+    r"^(?:0 years )?0 mons ": "",
+    r"^(\d+ ?h ?\d+)'$": r"\1min",
     r"^p((?:[\d.]+[wd])*)(?:t(.+))?$": r"\1\2",
     r"^(\d+ ?h ?[0-5]\d)$": r"\1min",
     r"^(\d+):([0-5]\d) ?(?:h|hrs?|hours?|godz)\.?$": r"\1h \2min",

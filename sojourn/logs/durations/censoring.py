@@ -27,6 +27,7 @@ _IDLE_WORDS = {"is", "has", "was", "still", "right", "flag", "event"}
 # A column with more values than this is not a mark of censoring.
 _MOST_CODES = 6
 _LEAST_SURVIVORS = 3
+_LEAST_ROWS = 4
 
 
 @dataclass(frozen=True)
@@ -150,7 +151,9 @@ def _may_mark(name: str, codes: np.ndarray, words: list[str], times: np.ndarray)
         return True
     coded = set(words) in ({"1", "2"}, {"-1", "1"}) and len(codes) > 2
     plain = flags.are_flags(set(words) - {"x", "+", "*"}) and "2" not in words
-    return coded or plain or _piles_up_last(codes, times)
+    # F is "failed" beside any letter but the M of "male".
+    lettered = len(words) == 2 and "f" in words and "m" not in words and max(map(len, words)) == 1
+    return coded or plain or lettered or _piles_up_last(codes, times)
 
 
 def find_marks(table: Table, free: Sequence[str], times: np.ndarray) -> Marks | None:
@@ -173,7 +176,24 @@ def find_marks(table: Table, free: Sequence[str], times: np.ndarray) -> Marks | 
             opening = f"column {quoted(name)} has a date in some rows only"
             reading = {"the others are still running": {"censored": f"{name}="}}
             raise _ask(opening, reading, may_ignore=True)
+    _note_two_words(table, coded)
     return None
+
+
+def _note_two_words(table: Table, coded: dict[str, tuple[np.ndarray, list[str]]]) -> None:
+    """Warn of a column of two words, which may be "failed" and "running" in any language."""
+    for name, (codes, words) in coded.items():
+        # Such as "A" and "B", or "crew 1" and "crew 2", name groups.
+        if len(words) != 2 or len(codes) < _LEAST_ROWS or words[0][:-1] == words[1][:-1]:
+            continue
+        if not any(char.isdigit() for char in "".join(words)):
+            text = (
+                f"column {quoted(name)} holds only {listed(words)} and is not used. If one means "
+                f"still running, name it, as in {option('censored', f'{name}=VALUE')}; if not, "
+                f"say so with {option('censored', '')}"
+            )
+            table.ledger.remark("two_words", text, level="warning")
+            return
 
 
 def _refuse_counts(plain: list[Marks], coded: dict[str, tuple[np.ndarray, list[str]]]) -> None:

@@ -13,6 +13,7 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from sojourn.errors import InputError
+from sojourn.logs.formats.aligned import with_tabs
 from sojourn.logs.formats.grid import HEAD_ROWS, TELLING_ROWS, Grid, find_header, refuse_if_wide
 from sojourn.logs.formats.quotes import escape_ditto_marks
 from sojourn.notes import option
@@ -51,7 +52,7 @@ def _is_one_column(head: str, decimal: str | None) -> bool:
     return all(numeric) and (decimal == "," or not all("," in line for line in lines))
 
 
-def find_delimiter(content: bytes, decimal: str | None) -> str:
+def _find_delimiter(content: bytes, decimal: str | None) -> str:
     """The delimiter that splits most of the first rows into the same number of cells."""
     head = content[:HEAD_BYTES].decode(errors="ignore")
     if declared := re.match(r'"?sep=(.)"?\n', head):
@@ -68,6 +69,17 @@ def find_delimiter(content: bytes, decimal: str | None) -> str:
 
     best = max(_DELIMITERS, key=regularity)
     return best if regularity(best)[0] else ","
+
+
+def with_delimiter(content: bytes, decimal: str | None) -> tuple[bytes, str]:
+    """The text and its delimiter. Where spaces or runs of tabs set cells apart, it gets tabs."""
+    delimiter = _find_delimiter(content, decimal)
+    head = _below_titles(content[:HEAD_BYTES].decode(errors="ignore").rpartition("\n")[0])
+    if (delimiter == "\t" or not re.search(f"[{_DELIMITERS}]", head)) and (
+        tabbed := with_tabs(content, head)
+    ):
+        return tabbed, "\t"
+    return content, delimiter
 
 
 def unify_lines(content: bytes) -> bytes:
@@ -123,6 +135,15 @@ def _parse_checked(
         raise InputError(f"{name} cannot be read as delimited text: {error}") from error
 
 
+def _has_row_names(content: bytes, head: list[list[str]]) -> bool:
+    """Whether each row begins with a quoted name that the header lacks, as R writes tables."""
+    rows = head[1:TELLING_ROWS]
+    if not rows or not re.match(rb'"[^\n]*\n"', content):
+        return False
+    distinct = len({row[0] for row in rows if row}) == len(rows)
+    return distinct and all(len(row) == len(head[0]) + 1 and row[-1] for row in rows)
+
+
 def split(content: bytes, name: str, delimiter: str, asked: Collection[str]) -> Grid:
     """The grid of a text whose lines have been unified."""
     if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\n\r':
@@ -134,6 +155,8 @@ def split(content: bytes, name: str, delimiter: str, asked: Collection[str]) -> 
             re.escape(mark) + rb' +"(?=[^"\s' + re.escape(mark) + b"])", mark + b'"', content
         )
     head = _records(content[:HEAD_BYTES].decode(errors="ignore"), delimiter)
+    if _has_row_names(content, head):
+        content, head[0] = mark + content, ["", *head[0]]
     last = content[-HEAD_BYTES:].decode(errors="ignore").rstrip().rpartition("\n")[2]
     at = find_header(head, re.split(f"[{_DELIMITERS}]", last), asked, name)
     width = max(map(len, head[:TELLING_ROWS]), default=0) if at is None else len(head[at])

@@ -82,6 +82,8 @@ def read_table(
     source: Any, spelling: Spelling, *, head_only: bool = False, may_be_empty: bool = False
 ) -> Table:
     """One table from a source or a list of them. `head_only` may stop after the first rows."""
+    if _are_records(source):
+        source = pd.json_normalize(list(source))
     sources = list(source) if isinstance(source, list | tuple) else [source]
     if not sources:
         raise InputError("the list of files to read is empty")
@@ -105,6 +107,11 @@ def read_table(
     return table
 
 
+def _are_records(source: Any) -> bool:
+    """Whether a source is a list of dicts, as `json.load` gives."""
+    return isinstance(source, list | tuple) and bool(source) and isinstance(source[0], dict)
+
+
 def _read_one(source: Any, spelling: Spelling, head_only: bool) -> Table:
     if is_frame(source):
         return _from_frame(as_frame(source), "the DataFrame", "DataFrame", spelling, first=0)
@@ -122,8 +129,10 @@ def _read_one(source: Any, spelling: Spelling, head_only: bool) -> Table:
         return _from_grid(grid, name, f"JSON, {encoding}", spelling, notes)
     if head_only and (cut := content.find(b"\n", delimited.HEAD_BYTES)) > 0:
         content = content[: cut + 1] if content.count(b'"', 0, cut) % 2 == 0 else content
-    delimiter = spelling.delimiter or delimited.find_delimiter(content, spelling.decimal)
-    delimiter = "\t" if delimiter in ("tab", "\\t") else delimiter
+    if delimiter := spelling.delimiter:
+        delimiter = "\t" if delimiter in ("tab", "\\t") else delimiter
+    else:
+        content, delimiter = delimited.with_delimiter(content, spelling.decimal)
     grid = delimited.split(content, name, delimiter, spelling.asked)
     table = _from_grid(grid, name, f"text, {encoding}, split at {delimiter!r}", spelling, notes)
     table.semicolons = delimiter == ";" and len(grid.columns) > 1
@@ -141,6 +150,10 @@ def _from_frame(frame: pd.DataFrame, name: str, form: str, spelling: Spelling, f
         # From a workbook, pandas gives lengths under a day as times, and the others as dates.
         if any(isinstance(value, dt.time) for value in frame[column].iloc[:1000]):
             frame = frame.assign(**{column: frame[column].map(excel_length)})
+        elif any(isinstance(value, dict) for value in frame[column].iloc[:1000]):
+            nested = [{column: cell} if isinstance(cell, dict) else {} for cell in frame[column]]
+            fields = pd.json_normalize(nested).set_axis(frame.index)
+            frame = frame.drop(columns=column).assign(**fields)
     ledger = Ledger(
         np.arange(len(frame)) + first, np.zeros(len(frame), np.int32), [name], spelling.skip_bad
     )

@@ -12,6 +12,8 @@ from sojourn.notes import listed, quoted
 
 TRUE = ("1", "true", "t", "yes", "y", "tak", "prawda", "ano", "pravda")
 FALSE = ("0", "false", "f", "no", "n", "nie", "fałsz", "ne", "nepravda")
+TRUE += ("ja", "wahr", "oui", "vrai", "sí", "si", "sì", "sim", "verdadero", "vero", "да", "✓")
+FALSE += ("nein", "nee", "nej", "falsch", "non", "faux", "não", "falso", "нет", "✗")
 RUNNING = ("censored", "c", "s", "suspended", "suspension", "right", "running", "survived")
 RUNNING += ("alive", "right censored", "still running", "unfailed", "not failed")
 ENDED = ("f", "failed", "fail", "failure", "event", "observed", "exact", "uncensored", "ended")

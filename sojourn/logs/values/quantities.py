@@ -1,5 +1,6 @@
 """Numbers with a decimal point or comma, and lengths of time such as 1:30:00 or "2 d 3 h"."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ import pyarrow.compute as pc
 from sojourn.errors import InputError
 from sojourn.logs.formats.cells import (
     as_number_text,
+    as_series,
     as_text,
     distinct,
     field_numbers,
@@ -137,7 +139,7 @@ def _worded_seconds(text: pa.Array, first_field: str) -> tuple[np.ndarray, np.nd
         | {
             "h": {},
             "min": {r"^(\d+):([0-5]\d)$": r"\1min \2s"},
-            "d": {r"^(\d+):(\d\d)$": r"\1d \2h", r"^(\d+):(\d\d:\d\d)$": r"\1d \2"},
+            "d": {r"^(\d+):(\d\d)$": r"\1d \2h", r"^(\d+)[: ](\d\d?:\d\d)$": r"\1d \2"},
         }[first_field]
     )
     for pattern, spelling in respellings.items():
@@ -155,6 +157,13 @@ def _first_field(name: str, number_unit: str | None) -> str | None:
     return clock_unit(name) or (stated and ("min" if stated in ("min", "s", "ms") else "h"))
 
 
+def _with_colons(text: pa.Array, digits: int) -> pa.Array:
+    """Lengths such as 130, under a name such as "hhmm", as 01:30."""
+    padded = pc.if_else(pc.utf8_is_digit(text), pc.utf8_lpad(text, digits, "0"), text)
+    pattern, spelling = (r"(\d\d)", r":\2") if digits == 4 else (r"(\d\d)(\d\d)", r":\2:\3")
+    return pc.replace_substring_regex(padded, rf"^(\d+){pattern}$", rf"\1{spelling}")
+
+
 def _lengths(
     table: Table, name: str, bare_unit: str, number_unit: str | None
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -163,6 +172,9 @@ def _lengths(
     if column.dtype.kind == "m":
         ticks = column.astype("timedelta64[us]") / pd.Timedelta(microseconds=1)
         return ticks.to_numpy(float) / (1e6 * SECONDS[bare_unit]), np.ones(len(column), dtype=bool)
+    if packed := re.search(r"(?i)(?<![a-z])(hhmmss|hhmm|mmss)(?![a-z])", name):
+        column = as_series(_with_colons(as_text(column), len(packed[1])))
+        table = replace(table, frame=column.to_frame(name))
     values = read_numbers(table, name)
     worded = np.isnan(values)
     if not worded.any():

@@ -21,24 +21,31 @@ from sojourn.notes import option, quoted
 
 ORDERS = ("day-first", "month-first", "year-first")
 
+# English, Polish, Czech, Roman numerals, German, French, Spanish, Italian, Portuguese and Dutch.
 _MONTH_NAMES = (
-    "jan january sty styczen stycznia leden ledna i",
-    "feb february lut luty lutego unor unora ii",
-    "mar march marzec marca brezen brezna iii",
-    "apr april kwi kwiecien kwietnia duben dubna iv",
-    "may maj maja kveten kvetna v",
-    "jun june cze czerwiec czerwca cerven cervna vi",
-    "jul july lip lipiec lipca cervenec cervence vii",
-    "aug august sie sierpien sierpnia srpen srpna viii",
-    "sep sept september wrz wrzesien wrzesnia zari ix",
-    "oct october paz pazdziernik pazdziernika rijen rijna x",
-    "nov november lis listopad listopada listopadu xi",
-    "dec december gru grudzien grudnia prosinec prosince xii",
+    "jan january sty styczen stycznia leden ledna i januar janv janvier ene enero gen gennaio "
+    "janeiro januari",
+    "feb february lut luty lutego unor unora ii februar fev fevr fevrier febrero febbraio "
+    "fevereiro februari",
+    "mar march marzec marca brezen brezna iii mrz marz mars marzo marco mrt maart",
+    "apr april kwi kwiecien kwietnia duben dubna iv avr avril abr abril aprile",
+    "may maj maja kveten kvetna v mai mayo mag maggio maio mei",
+    "jun june cze czerwiec czerwca cerven cervna vi juni juin junio giu giugno junho",
+    "jul july lip lipiec lipca cervenec cervence vii juli juil juillet julio lug luglio julho",
+    "aug august sie sierpien sierpnia srpen srpna viii aout ago agosto augustus",
+    "sep sept september wrz wrzesien wrzesnia zari ix septembre septiembre set settembre setembro",
+    "oct october paz pazdziernik pazdziernika rijen rijna x okt oktober octobre octubre ott "
+    "ottobre out outubro",
+    "nov november lis listopad listopada listopadu xi novembre noviembre novembro",
+    "dec december gru grudzien grudnia prosinec prosince xii dez dezember decembre dic diciembre "
+    "dicembre dezembro",
 )
 _MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2}
 _ZONE_HOURS |= {"eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7}
-_ZONE_HOURS |= {"mdt": -6, "pst": -8, "pdt": -7}
+_ZONE_HOURS |= {"mdt": -6, "pst": -8, "pdt": -7, "mez": 1, "mesz": 2, "msk": 3, "sast": 2}
+_ZONE_HOURS |= {"hkt": 8, "sgt": 8, "jst": 9, "kst": 9, "aest": 10, "aedt": 11}
+_ZONE_HOURS |= {"nzst": 12, "nzdt": 13}
 
 _WORD = r"[a-z\x{c0}-\x{17f}]+"
 _SEPARATOR = r"(?:st|nd|rd|th)?(?:[-/.,] ?| )"
@@ -54,6 +61,24 @@ _REST = (
 _CLOCK = r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?"
 # Other spellings and what they become, in the order in which they are applied.
 _RESPELLED = {
+    # The literals of ODBC, Access and spreadsheets
+    r"^(?:\{(?:ts|d) '|#|=\")(\d[^'#\"]+)(?:'\}|#|\")$": r"\1",
+    # A day of the week in any language, and the small words of some
+    r"^[\pL-]+\.?, (\d\d?[^\d]+[\d\pL]+[^\d]+\d\d)": r"\1",
+    r" (?:de|à|um|alle|o|godz\.) ": " ",
+    r"(:\d\d) (?:Uhr|h|hrs)$": r"\1",
+    r"([AaPp])\.\s[Mm]\.": r"\1m",
+    # Chinese, Japanese and Korean
+    r"^(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일] ?(\S)": r"\1-\2-\3 \4",
+    r"^(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]$": r"\1-\2-\3",
+    r"(\d)[時时](\d\d?)分(\d\d?)秒": r"\1:\2:\3",
+    r"(\d)[時时](\d\d?)分": r"\1:\2",
+    r"(?:上午|午前|오전) ?([\d:]+)$": r"\1 am",
+    r"(?:下午|午後|오후) ?([\d:]+)$": r"\1 pm",
+    # Cameras, the names of files, and a time with no colon
+    r"^(\d{4}):(\d\d):(\d\d) ": r"\1-\2-\3 ",
+    r"^(\d{4}-\d\d-\d\d)[ T_](\d\d)-(\d\d)-(\d\d)$": r"\1 \2:\3:\4",
+    r"^(\d+[-/.]\d+[-/.]\d+) ([012]\d)([0-5]\d)$": r"\1 \2:\3",
     # 20240131, with or without a time
     r"^(\d{4})(\d\d)(\d\d)($|[T ]\d\d?:)": r"\1-\2-\3\4",
     r"^(\d{4})(\d\d)(\d\d)[T _]?(\d\d)(\d\d)(Z?)$": r"\1-\2-\3 \4:\5\6",
@@ -69,9 +94,11 @@ _RESPELLED = {
     # C and Java: Sat Mar 30 22:00:00 CET 2024; and the time before the date
     rf"^(\pL[^:]* \d\d?) ({_CLOCK}(?: \S+)?) (\d{{4}})$": r"\1 \3 \2",
     rf"^({_CLOCK}(?: ?[AaPp][Mm])?),? (\S+[-/.]\S+[-/.]\d+|\d+ \pL+ \d+)$": r"\2 \1",
-    # A zone's name after its offset, from JavaScript and Java
-    r"([-+]\d\d:?\d\d) ?[(\[].*[)\]]$": r"\1",
+    # A zone's name after its offset, from JavaScript, Java and Go
+    r"([-+]\d\d:?\d\d)(?: ?[(\[].*[)\]]| [A-Z]{3,4})$": r"\1",
 }
+# Most cells need none of that: numbers, names, and dates in figures with an ordinary time.
+_PLAIN = r"^(\D*|\d{0,7}(\.\d*)?|\d+[-/.]\d+[-/.]\d+([ T]\d\d?:\d\d(:[\d.]+)?(Z|\+[\d:]+)?)?)$"
 _REGION = r" \pL+/[\pL/_-]+$"
 # The spellings of a long column are told from so many of its cells.
 _TELLING_CELLS = 2000
@@ -191,6 +218,8 @@ def _respelled(text: pa.Array) -> pa.Array:
     """The cells with their date first, and colons in their time."""
     without_colon = text.filter(pc.and_not(pc.not_equal(text, ""), pc.match_substring(text, ":")))
     some = pa.concat_arrays([_some(text), _some(without_colon)])
+    if pc.all(pc.match_substring_regex(some, _PLAIN)).as_py():
+        return text
     for pattern, spelling in _RESPELLED.items():
         if pc.any(pc.match_substring_regex(some, pattern)).as_py():
             text, some = (pc.replace_substring_regex(c, pattern, spelling) for c in (text, some))

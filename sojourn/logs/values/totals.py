@@ -5,6 +5,7 @@ unasked only if they also look different from the rest, and every row of that lo
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
 
 import numpy as np
 import pyarrow as pa
@@ -24,10 +25,38 @@ _EXACT = 1e-9
 _LEAST_ROWS = 3
 # Totals show within so many rows of the top or the foot, so only those are searched for a look.
 _EDGE_ROWS = 300
+# A summary has at most so many rows: the sum, mean, median, least, greatest, count and spread.
+_MOST_SUMMARY_ROWS = 8
 
 
 def _near(values: np.ndarray, targets: np.ndarray | float, share: float) -> np.ndarray:
     return (np.abs(values - targets) <= share * np.abs(targets)) & (values > 0)
+
+
+def _statistics(block: np.ndarray, value: float) -> set[str]:
+    """Which statistics of a block a value may be. Only those with fractions may be rounded."""
+    exact = {"sum": block.sum(), "least": block.min(), "most": block.max(), "count": len(block)}
+    rounded = {"mean": block.mean(), "median": np.median(block), "spread": block.std(ddof=1)}
+    decimals = len(f"{value:.6f}".rstrip("0").partition(".")[2])
+    room = min(0.5 * 10.0**-decimals, _ROUNDING * value) if decimals else 0
+    found = {name for name, figure in exact.items() if abs(value - figure) <= _EXACT * figure}
+    return found | {n for n, figure in rounded.items() if abs(value - figure) <= room + _EXACT}
+
+
+def _summary(values: np.ndarray, found: np.ndarray) -> tuple[np.ndarray, set[str]]:
+    """The rows at the foot that each give another statistic of the ordinary rows above.
+
+    The second result names the statistics, with "sum" if a total of those rows comes first.
+    """
+    rows = np.flatnonzero(~found & np.isfinite(values))
+    for size in range(min(_MOST_SUMMARY_ROWS, len(rows) - _LEAST_ROWS), 0, -1):
+        block, foot = values[rows[:-size]], rows[-size:]
+        named = list(takewhile(bool, (_statistics(block, value) for value in values[foot])))
+        kinds = set().union(*named) - {"sum"}
+        if np.ptp(block) and len(named) == size == len({*values[foot]}) <= len(kinds):
+            after_total = found[foot[0] - 1] and _near(values[foot[0] - 1], block.sum(), _ROUNDING)
+            return foot, kinds | ({"sum"} if after_total else set())
+    return rows[:0], set()
 
 
 def _are_totals(values: np.ndarray, marked: np.ndarray) -> bool:
@@ -38,7 +67,7 @@ def _are_totals(values: np.ndarray, marked: np.ndarray) -> bool:
     # The rows of a run have the same number of ordinary rows above them.
     edges, run = np.unique(np.cumsum(ordinary)[rows], return_inverse=True)
     size = len(sums) - 1
-    if not len(rows) or size < 2:
+    if not len(rows) or size < 2 or np.bincount(run).max() > _MOST_SUMMARY_ROWS:
         return False
     above, below = (np.append(0, edges[:-1]), edges), (edges, np.append(edges[1:], size))
     for low, high in (above, below) if edges[0] == 0 else (above,):
@@ -49,7 +78,10 @@ def _are_totals(values: np.ndarray, marked: np.ndarray) -> bool:
             mean = total / np.maximum(count, 1)
             fits |= _near(values[rows], mean, _ROUNDING) & (np.ptp(values[ordinary]) > 0)
         if np.bincount(run, fits).all() and count.max() > 1:
-            return True
+            # The other rows of a run are other statistics, and not a group with one lucky value.
+            others = values[rows[~fits]][:_MOST_SUMMARY_ROWS]
+            odd = sum(not _statistics(values[ordinary], value) for value in others)
+            return 2 * odd <= len(rows)
     return False
 
 
@@ -116,14 +148,13 @@ def _plain_totals(values: np.ndarray) -> np.ndarray:
     return np.array([], dtype=int)
 
 
-def _could_be_labelled(table: Table, rows: np.ndarray, names: Sequence[str]) -> bool:
-    """Whether the rows have no other cells, or words that no other row has in some column."""
-    others = [as_text(table.frame[name]) for name in table.columns if name not in names]
-    for text in others:
+def _are_labelled(table: Table, rows: np.ndarray, names: Sequence[str]) -> bool:
+    """Whether, in some other column, the rows have words that no other row has."""
+    for text in (as_text(table.frame[name]) for name in table.columns if name not in names):
         own = text.take(rows)
         if not _has_digit(own).any() and mask(pc.is_in(text, own)).sum() == len(rows):
             return True
-    return not others
+    return False
 
 
 def without_totals(table: Table, names: Sequence[str], totals: str | None = None) -> Table:
@@ -136,18 +167,34 @@ def without_totals(table: Table, names: Sequence[str], totals: str | None = None
         return table
     columns = {name: peek_lengths(table, name) for name in names}
     found = np.zeros(len(table.frame), dtype=bool)
-    for marked in _looks(table):
+    looks, alone = list(_looks(table)), set(table.columns) <= set(names)
+    for marked in looks:
         if any(_are_totals(np.where(found & ~marked, np.nan, v), marked) for v in columns.values()):
             found |= marked
     for name, values in columns.items():
-        rows = _plain_totals(np.where(found, np.nan, values))
-        if not len(rows) or not _could_be_labelled(table, rows, names):
+        summary, kinds = _summary(values, found)
+        if not len(summary) or not _are_labelled(table, summary, names):
+            summary, kinds = summary[:0], set()
+        # The least, the greatest, the count and the median are often at the foot by chance.
+        telling = bool(kinds & {"mean", "spread"})
+        apart = any(np.array_equal(np.flatnonzero(look), summary) for look in looks)
+        if "sum" in kinds or (telling and apart):
+            found[summary] = True
+            continue
+        rest = np.flatnonzero(~found)
+        rows = rest[_plain_totals(values[rest])]
+        if len(rows) and not (alone or _are_labelled(table, rows, names)):
+            rows = rows[:0]
+        if telling or (apart and len(summary) > 1):
+            rows = np.union1d(rows, summary)
+        if not len(rows):
             continue
         if totals is None:
             raise InputError(
                 f"{table.ledger.place(*rows[:3])} may hold totals: in column {quoted(name)}, "
-                f"{values[rows].max():g} is the sum of other rows. Leave such rows out with "
-                f"{option('totals', 'drop')}, or keep them with {option('totals', 'keep')}",
+                f"{values[rows].max():g} is the sum or another summary of other rows. Leave such "
+                f"rows out with {option('totals', 'drop')}, or keep them with "
+                + option("totals", "keep"),
                 fixes=[{"totals": "drop"}, {"totals": "keep"}],
             )
         found[rows] = True

@@ -150,6 +150,10 @@ def test_ages_at_repeated_failures_are_pointed_at():
         "machine,fault,hours / P1,,12 / P1,a,10 / P1,b,2 / P2,,13 / P2,a,8 / P2,c,5",
         "hours,censored / 10,0 / 2,0 / 8,1 / 5,0 / 25,",
         "no,time / 1,10:00 / 2,2:00 / 3,8:00 / 4,5:00 / Yhteensä,25:00",
+        "item,hours / a,10 / b,2 / c,8 / d,5 / Total,25 / Mittel,6.25",
+        "item,hours / a,10 / b,2 / c,8 / d,5 / Total,25 / Min,2 / Max,10",
+        "no,hours / 1,10 / 2,2 / 3,8 / 4,5 / Min,2 / Max,10 / Mitte,6.5 / Anzahl,4 / Streuung,3.5",
+        "hours / 10 / 2 / 8 / 5 / Total,25 / Average,6.25",
     ],
 )
 def test_totals_that_look_different_are_left_out_and_counted(text):
@@ -162,6 +166,8 @@ def test_totals_that_look_different_are_left_out_and_counted(text):
     "text",
     [
         "hours / 10 / 2 / 8 / 5 / 25",
+        "who,hours / Ann,10 / Bo,2 / Cy,8 / Di,5 / Średnia,6.25",
+        "no,hours / 1,10 / 2,2 / 3,8 / 4,5 / Min,2 / Max,10",
         "hours / 10 / 2 / 8 / 5 / 25 / 6.25",
         "hours / 10 / 2 / 8 / 5 / 6.25 / 25",
         "hours / 10 / 2 / 12 / 8 / 5 / 13 / 25",
@@ -179,6 +185,32 @@ def test_totals_by_their_numbers_alone_are_asked_about(text):
 def test_a_total_of_counts():
     found = read("hours,count / 24,200 / 48,30 / 72,1 / Summe,231")
     assert found.weights.tolist() == [200, 30, 1]
+
+
+@pytest.mark.parametrize(
+    ("text", "size"),
+    [
+        ("who,hours / Ann,10 / Bo,2 / Cy,8 / Di,2 / Total,22 / Count,4", 4),
+        ("who,hours / Ann,10 / Bo,2 / Cy,8 / Di,10 / Ed,2", 5),
+        ("unit,hours / 7,10 / 7,20 / 7,31 / 7,5 / NA,3 / NA,66 / NA,9 / NA,12 / NA,40", 9),
+    ],
+)
+def test_rows_that_equal_a_statistic_by_chance_stay(text, size):
+    assert len(read(text).times) == size
+
+
+@pytest.mark.parametrize("words", [("ja", "nein"), ("oui", "non"), ("F", "R"), ("✓", "✗")])
+def test_flags_in_other_languages_are_asked_about(words):
+    rows = " / ".join(f"{hours},{words[hours % 2]}" for hours in (10, 21, 34, 41, 58))
+    likeliest = question(f"hours,k / {rows}").fixes[0]
+    assert read(f"hours,k / {rows}", **likeliest).censored.tolist() == [0, 1, 0, 1, 0]
+
+
+def test_any_two_words_may_be_marks():
+    text = "hours,wynik / 10,awaria / 21,sprawny / 34,awaria / 41,sprawny / 58,awaria"
+    assert [note.kind for note in read(text).notes if note.level == "warning"] == ["two_words"]
+    assert read(text, censored="wynik=sprawny").censored.sum() == 2
+    assert {note.level for note in read(text, censored="").notes} == {"info"}
 
 
 def test_sums_by_chance_stay():

@@ -292,5 +292,5 @@ def test_elapsed_times_as_starts(story):
 
 
 def test_an_unknown_delimiter(read, refusal, story):
-    assert "--delimiter" in refusal("state duration\nA 1")
-    assert story(read("state duration\nA 1", delimiter=" ")) == ["A 1"]
+    assert "--delimiter" in refusal("state~duration\nA~1")
+    assert story(read("state~duration\nA~1", delimiter="~")) == ["A 1"]

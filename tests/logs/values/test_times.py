@@ -1,9 +1,11 @@
 """Timestamps as programs export them, and the hour that clocks repeat."""
 
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from sojourn import read_log
+from sojourn.logs.values.stamps import read_stamps
 
 WARSAW = {"timezone": "Europe/Warsaw"}
 
@@ -73,3 +75,45 @@ def test_rows_that_fit_either_hour_are_asked_about(refusal, rows):
 def test_a_window_in_timedeltas(read, story):
     log = read("state,start,end\nA,0,10", since=pd.Timedelta(hours=1), until="4 h")
     assert story(log) == ["A 3+"]
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "30. März 2024 22:00 Uhr",
+        "30-MRZ-24 22.00.00,000000",
+        "sábado, 30 de marzo de 2024 10:00:00 p. m.",
+        "Sa., 30.03.2024 22:00",
+        "30 mars 2024 à 22h00",
+        "2024年3月30日 22時00分",
+        "2024/03/30 下午 10:00:00",
+        "2024-03-30 22:00:00 +0100 CET",
+        "2024-03-30 22:00 AEST",
+        "{ts '2024-03-30 22:00:00'}",
+        "#3/30/2024 10:00:00 PM#",
+        "2024:03:30 22:00:00",
+        "2024-03-30_22-00-00",
+        "30.03.2024 2200",
+    ],
+)
+def test_times_in_other_languages_and_from_other_programs(cell):
+    wall = read_stamps(pa.array([cell]), None, str).wall[0]
+    assert pd.Timestamp(wall, unit="us") == pd.Timestamp("2024-03-30 22:00")
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [
+        ("Dauer (Std:Min)", "36:30"),
+        ("Duration (hhmm)", "3630"),
+        ("Duration (hhmmss)", "363000"),
+        ("Duration (d hh:mm)", "1 12:30"),
+        ("duration", "1 Tag 12 Std. 30 Min."),
+        ("duration", "36 hours and 30 minutes"),
+        ("duration", "36 godzin 30 minut"),
+        ("duration", "P0Y0M1DT12H30M0S"),
+        ("duration", "0 years 0 mons 1 days 12 hours 30 mins 0.00 secs"),
+    ],
+)
+def test_lengths_in_other_languages_and_from_other_programs(read, story, header, cell):
+    assert story(read(f"state;{header}\nA;{cell}", duration=header, time_unit="min")) == ["A 2190"]

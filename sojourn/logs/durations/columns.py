@@ -37,9 +37,14 @@ class Columns:
 
     found: dict[str, str]
     marks: Marks | None = None
+    covariates: Sequence[str] = ()
 
     def used(self) -> list[str]:
-        return [*self.found.values(), *([self.marks.column] if self.marks else [])]
+        return [
+            *self.found.values(),
+            *self.covariates,
+            *([self.marks.column] if self.marks else []),
+        ]
 
     def free(self, table: Table) -> list[str]:
         return [name for name in table.columns if name not in self.used()]
@@ -51,12 +56,15 @@ def _choice(role: str, names: Sequence[str], opening: str) -> InputError:
     )
 
 
-def named_columns(table: Table, given: Mapping[str, str | None]) -> Columns:
+def named_columns(
+    table: Table, given: Mapping[str, str | None], covariates: Sequence[str] = ()
+) -> Columns:
     """The columns that the user named, those with plain names, and that of the durations."""
     roles = ("upper", "entry", "weights", "column")
     columns = Columns(
         {role: named(role, given[role], table.columns) for role in roles if given[role]}
     )
+    columns.covariates = [named("covariates", name, table.columns) for name in covariates]
     if given["cause"]:
         columns.found["cause"] = named("cause", given["cause"], table.columns)
     for role in ("censored", "event"):

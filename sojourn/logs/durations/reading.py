@@ -1,10 +1,12 @@
 """`read_durations`: from a source to the arrays that a fit takes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow.compute as pc
 
 from sojourn.errors import InputError
@@ -22,7 +24,7 @@ from sojourn.logs.formats.headers import candidates, header_unit, key
 from sojourn.logs.formats.tables import Spelling, Table, read_table
 from sojourn.logs.values.clocks import sample
 from sojourn.logs.values.flags import are_flags, flag_words
-from sojourn.logs.values.quantities import read_lengths, read_numbers
+from sojourn.logs.values.quantities import read_lengths, read_numbers, typed
 from sojourn.logs.values.stamps import are_dates
 from sojourn.logs.values.totals import without_totals
 from sojourn.notes import Note, option, quoted
@@ -48,6 +50,7 @@ class Durations:
     notes: tuple[Note, ...] = ()
     time_unit: str | None = None
     cause: np.ndarray | None = None
+    covariates: pd.DataFrame | None = None
 
 
 def read_durations(
@@ -60,6 +63,7 @@ def read_durations(
     entry: str | None = None,
     weights: str | None = None,
     cause: str | None = None,
+    covariates: Sequence[str] = (),
     time_unit: str | None = None,
     number_unit: str | None = None,
     sheet: str | int | None = None,
@@ -78,6 +82,8 @@ def read_durations(
         are found unasked, and "" says that there is no such column.
     cause
         The column that names what ended each duration. It is used only if it is named here.
+    covariates
+        Columns to bring along, as a table for `fit`. They take no other role.
     censored, event
         A column that is true where the duration was still running, or one that is true where it
         ended. For other codes, add the values that mean it, as in event="status=2". A column that
@@ -103,17 +109,20 @@ def read_durations(
     given = {"column": column, "censored": censored, "event": event}
     given |= {"upper": upper, "entry": entry, "weights": weights, "cause": cause}
     asked = [str(name).partition("=")[0] for name in given.values() if name]
+    asked += (covariates := [covariates] if isinstance(covariates, str) else list(covariates))
     table = read_table(source, Spelling(sheet, encoding, delimiter, decimal, skip_bad, asked))
     given |= {"time_unit": time_unit, "number_unit": number_unit, "totals": totals}
-    return asking_once(partial(_read, table), given | {"decimal": decimal, "skip_bad": skip_bad})
+    return asking_once(
+        partial(_read, table, covariates), given | {"decimal": decimal, "skip_bad": skip_bad}
+    )
 
 
-def _read(table: Table, given: dict[str, Any]) -> Durations:
+def _read(table: Table, covariates: Sequence[str], given: dict[str, Any]) -> Durations:
     """The sample in a table, which is left as it is, under these options."""
     ledger = replace(table.ledger, notes=[*table.ledger.notes], skip_bad=given["skip_bad"])
     ledger.bad |= table.ledger.bad
     table = replace(table, ledger=ledger, decimal=given["decimal"])
-    columns = named_columns(table, given)
+    columns = named_columns(table, given, covariates)
     found = columns.found
     summed = [found[role] for role in ("column", "weights") if role in found]
     table = without_totals(table, summed, given["totals"])
@@ -133,6 +142,9 @@ def _read(table: Table, given: dict[str, Any]) -> Durations:
     _apply_bounds(values, above, below)
     _check(values, table, found)
     kept = {name: array[~ledger.bad] for name, array in values.items()}
+    if covariates:
+        own = [typed(table, name).rename(name) for name in columns.covariates]
+        kept["covariates"] = pd.concat(own, axis=1)[~ledger.bad].reset_index(drop=True)
     return Durations(**kept, notes=tuple(ledger.notes), time_unit=unit)
 
 

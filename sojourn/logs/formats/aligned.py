@@ -8,7 +8,9 @@ from sojourn.logs.formats.grid import TELLING_ROWS
 # Wide gaps go first, since single spaces also occur inside dates and names.
 _GAPS = (r" *\t[ \t]*| {2,}", r"[ \t]+")
 # One value with a space in it: 1 234, 5 h, 1 h 30 min, 2 days 03:00:00 or 2024-01-31 08:00.
-_ONE_VALUE = re.compile(r"[\d.,/-]+ (\d\d?:.*|\d{3}([ .,]\d+)*|[a-zß-ž.]+(,? [\d:.]+ ?[a-z]*)*)")
+_ONE_VALUE = re.compile(
+    r"[\d.,/-]+ (\d\d?:\S*( [AP]M)?|\d{3}([ .,]\d+)*|[a-zß-ž.]+(,? [\d:.]+ ?[a-z]*)*)"
+)
 _RULE = re.compile(r"[-=_+| \t]+")
 
 

@@ -76,6 +76,8 @@ def as_text(column: pd.Series) -> pa.Array:
         text = pa.array(spelled, type=pa.large_string()).take(codes % len(spelled))
     if isinstance(text, pa.ChunkedArray):
         text = text.chunk(0) if text.num_chunks == 1 else text.combine_chunks()
+    # Old versions of Arrow keep the type of a column that is Arrow text already.
+    text = text.cast(pa.large_string())
     return trimmed(text.fill_null("") if text.null_count else text)
 
 
@@ -151,7 +153,7 @@ def field_numbers(digits: pa.Array, empty: float = 0.0) -> np.ndarray:
 
 def tidy(name: object) -> str:
     """A name with single spaces, and with one spelling for each accented letter."""
-    return " ".join(unicodedata.normalize("NFC", cell_text(name)).split())
+    return " ".join(unicodedata.normalize("NFC", cell_text(name)).replace("\0", " ").split())
 
 
 def state_name(name: object) -> str:

@@ -86,6 +86,9 @@ def unify_lines(content: bytes) -> bytes:
     """The text with one kind of line end, also after its last line."""
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if content.startswith(b"```"):
+        # Pasted from Markdown. The first line stays, empty, so that rows keep their numbers.
+        content = re.sub(rb"(?m)^```\w*$", b"", content)
     return content if content.endswith(b"\n") else content.removesuffix(b"\x1a") + b"\n"
 
 

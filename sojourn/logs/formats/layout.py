@@ -109,7 +109,7 @@ def _ditto_marks(column: pa.Array) -> np.ndarray:
     if marked.any():
         marked &= ends_a_mark[edge_bytes(column, last=True)]
         marks = pa.array(_DITTO_MARKS, type=column.type)
-        marked[marked] = mask(pc.is_in(column.filter(marked), marks))
+        marked[marked] = mask(pc.is_in(column.filter(pa.array(marked)), marks))
     return marked
 
 

@@ -83,7 +83,7 @@ def note_opening(visits: Spells, windows: Windows, ledger: Ledger, stakes: Stake
     others = {
         "without those first outages": stakes.readings(first.state, -first.length),
         f"if watched from {origin}, which adds {added}": stakes.readings(
-            np.full(len(late), stakes.ready), late
+            np.full(len(late), stakes.ready), late, np.count_nonzero(late)
         ),
     }
     how, (as_read, other, moved) = max(others.items(), key=lambda item: item[1].moved)

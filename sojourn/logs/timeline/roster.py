@@ -16,7 +16,7 @@ from sojourn.logs.ledger import Ledger
 from sojourn.logs.values.clocks import Clock, Timing, holds_numbers, read_times, sample
 from sojourn.logs.values.labels import read_units
 from sojourn.logs.values.quantities import typed
-from sojourn.logs.values.stamps import are_dates
+from sojourn.logs.values.stamps import ORDERS, are_dates
 from sojourn.notes import counted, listed, option, quoted
 
 _COLLECTIONS = (list, tuple, set, frozenset, range, KeysView, np.ndarray, pd.Series, pd.Index)
@@ -40,7 +40,9 @@ def read_roster(
         table = _as_table(source, ledger.skip_bad)
         roster = _read(table, unit_columns, timing, clock)
     except InputError as error:
-        raise InputError(f"in {option('roster')}, {error}") from error
+        # Of the options that settle a table, only these two reach the roster.
+        fixes = [fix for fix in error.fixes if set(fix) <= {"dates", "skip_bad"}]
+        raise InputError(f"in {option('roster')}, {error}", fixes=fixes) from error
     ledger.notes += [note.about("the roster") for note in table.ledger.notes]
     return roster
 
@@ -110,7 +112,8 @@ def _naming_columns(table: Table, unit_columns: Sequence[str]) -> list[str]:
     # The only header of a file may be its first unit, but that of a frame cannot.
     if len(found) == 1 or table.columns == ["1"] or (len(table.columns) == 1 and not table.untyped):
         return found or table.columns
-    as_logged = f", or {listed(unit_columns)} as in the log" if unit_columns else ""
+    as_logged = f", or {listed(unit_columns)} as in the log"
+    as_logged *= list(map(key, unit_columns)) not in ([], ["unit"])
     raise InputError(
         f"no one column names the units; give it the header 'unit'{as_logged}. The columns are "
         f"{listed(table.columns)}"
@@ -135,7 +138,8 @@ def _ticks(table: Table, name: str | None, timing: Timing, clock: Clock) -> np.n
     else:
         # A format or an epoch that was given for the log need not be the roster's.
         as_logged = holds_numbers(column) or not are_dates(sample(column))
-        dates = timing.dates if as_logged else clock.order
+        order = clock.order or (timing.dates if timing.dates in ORDERS else None)
+        dates = timing.dates if as_logged else order
         timing = replace(timing, dates=dates, timezone=clock.zone)
     (ticks,), own = read_times(table, [[name]], timing)
     if bool(own.number_unit) != bool(clock.number_unit):

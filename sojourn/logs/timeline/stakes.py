@@ -35,7 +35,7 @@ class Stakes:
 
     The ready states are not known yet. The state between outages stands for them, or else the
     state whose ended visits hold the most time. In a log of failure times nothing is ever down,
-    so the time between failures is weighed instead.
+    so the time between failures is weighed instead. `stops` are those that end a visit.
     """
 
     clock: Clock
@@ -54,7 +54,7 @@ class Stakes:
             for length in (spells.length, spells.length * spells.ended)
         )
         ready = int(np.argmax(ended if ended.any() else time)) if between is None else between
-        stops = int((spells.state != ready).sum())
+        stops = int(((spells.state != ready) & ~spells.is_first()).sum())
         return cls(clock, ready, states[ready], time.sum(), np.delete(time, ready).sum(), stops)
 
     def of(self, ticks: float, *, moved: float | None = None) -> Stake:
@@ -63,12 +63,16 @@ class Stakes:
         stake = (ticks if moved is None else moved) / self.clock.per(self.clock.time_unit)
         return {"level": "warning" if is_material else "info", "stake": stake}
 
-    def readings(self, state: np.ndarray, change: np.ndarray) -> Readings:
-        """What would follow if these states gained this much time, or lost it where negative."""
+    def readings(self, state: np.ndarray, change: np.ndarray, stops: int = 0) -> Readings:
+        """What would follow if these states gained this much time, or lost it where negative.
+
+        `stops` is the number that would count as well.
+        """
         time = self.time + change.sum()
         if not self.down and self.stops:
-            means = [self.clock.show_length(total / self.stops) for total in (self.time, time)]
-            return Readings(f"the MTBF is {means[0]}", means[1], abs(change.sum()))
+            means = self.time / self.stops, time / (self.stops + stops)
+            as_read, other = map(self.clock.show_length, means)
+            return Readings(f"the MTBF is {as_read}", other, abs(means[0] - means[1]) * self.stops)
         down = self.down + change[state != self.ready].sum()
         shares = [self.down / (self.time or 1), down / time if time > 0 else 0.0]
         as_read, other = _percentages(shares)

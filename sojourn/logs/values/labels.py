@@ -1,5 +1,7 @@
 """Units and states: from columns of text to codes into sorted names."""
 
+import re
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
@@ -53,6 +55,11 @@ def read_units(table: Table, columns: Sequence[str]) -> tuple[np.ndarray, list[s
     return _recode(codes, spelled, names), names
 
 
+def _folded(state: str) -> str:
+    """A state's name without its letter case, the width of its letters and a final period."""
+    return re.sub(r"(?<=\w)\.$", "", unicodedata.normalize("NFKC", state).casefold())
+
+
 def _renaming(rename: Mapping[Any, Any] | None) -> dict[str, str]:
     """Old names, without case, to new ones; from {old: new} or {new: [old, ...]}."""
     if rename is not None and not isinstance(rename, Mapping):
@@ -62,7 +69,7 @@ def _renaming(rename: Mapping[Any, Any] | None) -> dict[str, str]:
         is_group = isinstance(right, list | tuple | set | frozenset)
         for old, new in [(old, left) for old in right] if is_group else [(left, right)]:
             new = state_name(new)
-            if not new or pairs.setdefault(state_name(old).casefold(), new) != new:
+            if not new or pairs.setdefault(_folded(state_name(old)), new) != new:
                 raise InputError(f"{option('rename')} must give {quoted(old)} one new name")
     return pairs
 
@@ -84,10 +91,10 @@ class States:
         counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
         for codes, words in read:
             for word, count in zip(words, np.bincount(codes, minlength=len(words)), strict=True):
-                counts[word.casefold()][word] += count
+                counts[_folded(word)][word] += count
         # The commonest spelling stands for the others; a tie goes to the first by name.
         usual = {fold: max(sorted(seen), key=seen.__getitem__) for fold, seen in counts.items()}
-        self._final = usual | {new.casefold(): new for new in self._renaming.values()}
+        self._final = usual | {_folded(new): new for new in self._renaming.values()}
         self._final |= self._renaming
         found = {self._final[fold] for fold in counts} - {""}
         self.names = sorted(found if between is None else found | {self.spelling(between)})
@@ -103,12 +110,12 @@ class States:
         ]
 
         ledger, (codes, words) = table.ledger, read[0]
-        odd = [word != usual[word.casefold()] for word in words]
+        odd = [word != usual[_folded(word)] for word in words]
         if any(odd):
             word = words[odd.index(True)]
-            text = f"with a state in other letter case, such as {quoted(word)}, read as "
-            ledger.note("state_case", np.array(odd)[codes], text + quoted(usual[word.casefold()]))
-        renamed = np.array([word.casefold() in self._renaming for word in words])
+            text = f"with a state in other letter case or form, such as {quoted(word)}, read as "
+            ledger.note("state_case", np.array(odd)[codes], text + quoted(usual[_folded(word)]))
+        renamed = np.array([_folded(word) in self._renaming for word in words])
         ledger.note("renamed", renamed[codes], "with the state renamed")
         if unused := sorted(set(self._renaming) - set(counts)):
             text = f"{option('rename')} names states that the log does not have: {listed(unused)}"
@@ -131,13 +138,13 @@ class States:
 
     def spelling(self, name: object) -> str:
         """The name under which a state appears in the visits."""
-        return self._final.get(state_name(name).casefold(), state_name(name))
+        return self._final.get(_folded(state_name(name)), state_name(name))
 
     def code(self, name: object, role: str) -> int:
         """The code of a state that the user named in an option."""
         for spelled in (state_name(name), self.spelling(name)):
             for code, known in enumerate(self.names):
-                if known.casefold() == spelled.casefold():
+                if _folded(known) == _folded(spelled):
                     return code
         raise InputError(
             f"{option(role)} names {quoted(name)}, but the states are {listed(self.names)}"

@@ -21,6 +21,8 @@ RECORDS = [{"state": "on duty", "start": 0, "end": 5}, {"state": "off", "start":
         "| state | start | end |\n|:--|--:|--:|\n| on duty | 0 | 5 |\n| off | 5 | 7 |",
         "state,start,end\n,[min],[min]\non duty,0,300\noff,300,420",
         "state,duration\n-,hh:mm\non duty,5:00\noff,2:00",
+        "```csv\nstate,start,end\non duty,0,5\noff,5,7\n```",
+        "state,start,end\non duty,0,1\non duty,1,2\nOn duty.,2,3\nｏｎ duty,3,5\noff,5,7",
         '[["state", "start", "end"], ["on duty", 0, 5], ["off", 5, 7]]',
         '{"state": ["on duty", "off"], "start": [0, 5], "end": [5, 7]}',
         *(pd.DataFrame(RECORDS).to_json(orient=way) for way in ("columns", "split")),
@@ -40,6 +42,11 @@ def test_layouts(read, story, text):
 )
 def test_spaces_inside_values_and_empty_cells_set_nothing_apart(stream, text, hours):
     assert read_durations(stream(text)).times.tolist() == hours
+
+
+def test_dates_in_columns_lined_up_with_tabs(read, story):
+    text = "start  \tend  \tstate\n2024-01-20 08:00\t\t2024-01-20 10:00\t\ta"
+    assert story(read(text)) == ["a 2"]
 
 
 def test_records_in_memory(story):

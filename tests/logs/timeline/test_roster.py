@@ -97,6 +97,15 @@ def test_dates_are_read_as_the_log_reads_them(read, since, until, zone, hours):
     assert log.coverage["observed"].item() == hours
 
 
+def test_dates_that_only_the_roster_leaves_open(read):
+    lines, roster = "unit,start,end\nA,2024-05-20,2024-05-21", pd.DataFrame({"unit": ["A"]})
+    roster["since"] = "01/02/2024"
+    with pytest.raises(InputError) as error:
+        read(lines, between="up", roster=roster)
+    logs = (read(lines, between="up", roster=roster, **fix) for fix in error.value.fixes)
+    assert {log.coverage["since"].item().month for log in logs} == {1, 2}
+
+
 def test_units_that_start_new(read, story):
     log = read(STOPS, between="up", roster=pd.DataFrame(ROSTER), first_visit="seen")
     assert story(log)[0] == "up 10>down"

@@ -126,3 +126,10 @@ def test_failure_times_are_weighed_by_the_time_between_failures(outages, warned)
     rows = outages([9000, 9000, 900])[["unit", "start"]]
     log = read_log(rows, state="", start="start", between="up", since=0, until=9000)
     assert f"the MTBF is {27000 / len(rows):.3g} h" in warned(log)["silent_units"]
+
+
+def test_a_first_failure_counts_only_if_the_time_before_it_does(read, warned):
+    lines = "unit,age\nA,100\nA,110\nA,130\nB,200\nB,230"
+    note = warned(read(lines, state="", start="age", between="up"))["no_since"]
+    # Three failures follow others, in 130 + 30 h. From age 0, there are five in 460 h.
+    assert "the MTBF is 53.3 h, or 92 h if watched from time 0" in note

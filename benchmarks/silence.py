@@ -1,4 +1,4 @@
-"""How often steady fleets are warned of silent units, and how much retired time is found.
+"""How often steady fleets are warned of a silence, and how much retired time is found.
 
 python benchmarks/silence.py [--quick]
 """
@@ -19,6 +19,7 @@ UP_TIMES = {
     "bursty": lambda rng, n: rng.exponential(CYCLE * np.where(rng.random(n) < 0.8, 0.02, 4.92)),
 }
 RUN_IN = 60
+KINDS = ("silent_units", "late_units", "standstill")
 
 
 def outages(rng, law, units, cycles, spread=0.0, retiring=0.0):
@@ -42,7 +43,7 @@ def read(rows, cycles):
 
 def warned(rng, law, units, cycles, spread):
     rows, _ = outages(rng, law, units, cycles, spread)
-    return len(rows) > 0 and bool(read(rows, cycles).silent_units)
+    return any(n.kind in KINDS and n.level == "warning" for n in read(rows, cycles).notes)
 
 
 def found(rng, law, units, cycles):
@@ -55,9 +56,12 @@ def found(rng, law, units, cycles):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
-    runs = 1 if parser.parse_args().quick else 40
+    quick = parser.parse_args().quick
+    runs = 1 if quick else 20
     rng = np.random.default_rng(0)
-    sizes = [(units, cycles) for units in (5, 30, 300) for cycles in (3, 20, 100)]
+    sizes = [
+        (units, cycles) for units in ((30,) if quick else (5, 30, 300)) for cycles in (3, 20, 100)
+    ]
     print(f"Steady fleets warned, of {runs} runs for each of (units, cycles) in {sizes}")
     for law, spread in [*((law, 0.0) for law in UP_TIMES), ("exponential", 1.0), ("bursty", 1.0)]:
         counts = [sum(warned(rng, law, *size, spread) for _ in range(runs)) for size in sizes]

@@ -60,7 +60,7 @@ def _extras(table: Table, roles: Roles, visits: Spells, unit: np.ndarray) -> pd.
     used = set(roles.used()) - set(roles.unit if len(roles.unit) > 1 else ())
     used |= {*table.added, *(VISIT_COLUMNS if is_saved_visits(table) else ())}
     fills = visits.row < 0
-    sound = np.flatnonzero(~table.ledger.bad & (unit >= 0))
+    sound = np.flatnonzero(~table.ledger.bad & (unit >= 0) & fills.any())
     typical = np.full(max(unit.max(initial=0), visits.unit.max()) + 1, -1)
     typical[unit[sound]] = sound
     columns = {}

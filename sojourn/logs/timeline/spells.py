@@ -34,7 +34,8 @@ class Spells:
     def __getitem__(self, which: np.ndarray) -> "Spells":
         if which.dtype == bool and which.all():
             return self
-        return Spells(*(getattr(self, part.name)[which] for part in fields(self)))
+        at = np.flatnonzero(which) if which.dtype == bool else which
+        return Spells(*(getattr(self, part.name).take(at) for part in fields(self)))
 
     def joined(self, other: "Spells") -> "Spells":
         names = [part.name for part in fields(self)]
@@ -77,10 +78,18 @@ def in_order(unit: np.ndarray, start: np.ndarray) -> bool:
 
 def by_unit_and_start(unit: np.ndarray, start: np.ndarray) -> np.ndarray:
     """The stable order by unit and then by start."""
-    # NumPy sorts 16-bit keys in linear time, and most logs are already in order within a unit.
+    if len(unit) and unit.min() >= 0 and np.isfinite(start).all():
+        # Sorting one word that holds the unit, a rounded start and the position is several times
+        # as fast as finding an order. The rounding seldom ties two starts of a unit.
+        row_bits = len(unit).bit_length()
+        time_bits = min(52, 62 - row_bits - int(unit.max()).bit_length())
+        scale = (2.0**time_bits - 2) / (np.ptp(start) or 1)
+        keys = ((start - start.min()) * scale).astype(np.int64)
+        keys += unit.astype(np.int64) << time_bits
+        order = np.sort((keys << row_bits) + np.arange(len(unit))) & (2**row_bits - 1)
+        if in_order(unit.take(order), start.take(order)):
+            return order
+    # NumPy sorts 16-bit keys in linear time.
     key = unit.astype(np.uint16) if unit.max(initial=0) < 2**16 else unit
-    order = np.argsort(key, kind="stable")
-    if in_order(unit[order], start[order]):
-        return order
     order = np.argsort(start, kind="stable")
     return order[np.argsort(key[order], kind="stable")]

@@ -156,16 +156,16 @@ def apply_windows(visits: Spells, windows: Windows, ledger: Ledger, clock: Clock
     visits.elapsed[early] += (low - visits.start)[early]
     visits.start[early] = low[early]
     visits.move_end(early | late, np.minimum(visits.end, high)[early | late])
-    for kind, cut, edge in (("cut_since", early, low), ("cut_until", late, high)):
-        text = f"cut at {show_edge(edge[cut], clock)} and censored"
-        ledger.note(kind, visits.row[cut], text, noun="visit")
+    for name, side, cut, edge in (("since", "start", early, low), ("until", "end", late, high)):
+        text = f"cut at {show_edge(edge[cut], clock, side)} and censored"
+        ledger.note(f"cut_{name}", visits.row[cut], text, noun="visit")
     return visits
 
 
-def show_edge(edges: Sequence[float] | np.ndarray, clock: Clock) -> str:
+def show_edge(edges: Sequence[float] | np.ndarray, clock: Clock, side: str = "end") -> str:
     """The edge of some windows in words: its time, if they share it."""
     shared = len(edges) and np.ptp(edges) == 0
-    return clock.show_roughly(edges[0]) if shared else "the edge of each unit's own window"
+    return clock.show_roughly(edges[0]) if shared else f"the {side} of each unit's own window"
 
 
 def coverage_table(

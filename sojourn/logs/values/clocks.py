@@ -33,7 +33,7 @@ from sojourn.logs.values.stamps import (
 )
 from sojourn.logs.values.zones import DAY, HOUR, as_datetimes, as_ticks, instants, localised
 from sojourn.notes import listed, option, quoted
-from sojourn.units import SECONDS, length_in, readable, three_digits
+from sojourn.units import SECONDS, in_unit, length_in, readable, three_digits
 
 _STILL_OPEN = ("open", "ongoing", "now", "current", "present", "running", "trwa", "nadal", "inf")
 _YEAR = 365.25 * DAY
@@ -135,20 +135,24 @@ class Clock:
 
     def tick(self, value: Any, name: str) -> float:
         """The tick of `since` or `until`."""
-        text = cell_text(value).strip()
+        text, or_last = cell_text(value).strip(), ' or "last"' * (name == "until")
         if self.number_unit:
-            with suppress(ValueError):
-                if np.isfinite(float(text)):
-                    return float(text) * self.per(self.time_unit)
+            with suppress(TypeError, ValueError):
+                if np.isfinite(number := float(in_unit(value, self.time_unit))):
+                    return number * self.per(self.time_unit)
             with suppress(InputError):
                 return length_in(value, self.time_unit) * self.per(self.time_unit)
-            raise InputError(f"the log has no dates, so {option(name)} must be a number: {value!r}")
+            raise InputError(
+                f"the log has no dates, so {option(name)} must be a number{or_last}: {value!r}"
+            )
         try:
             stamp = read_stamps(pa.array([text]), self.order, lambda _: name)
         except InputError:
             stamp = None
         if stamp is None or np.isnan(stamp.wall[0]):
-            raise InputError(f"{option(name)} must be a date such as 2024-03-31 14:00: {value!r}")
+            raise InputError(
+                f"{option(name)} must be a date such as 2024-03-31 14:00{or_last}: {value!r}"
+            )
         if not np.isnan(stamp.offset[0]):
             if self.zone is None and self.offsets is None:
                 raise InputError(

@@ -4,9 +4,8 @@ import dataclasses
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from sojourn.cli.log_options import Reader
+from sojourn.cli.option_groups import flag
 from sojourn.cli.output import paragraph, print_json, print_parts, print_warnings, progress_bar, say
 from sojourn.display import Part
 from sojourn.errors import InputError
@@ -17,21 +16,21 @@ if TYPE_CHECKING:
     from sojourn.study import Study
 
 
-def _flag(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel="Covariates")
-
-
-_NAMES = ("--covariates", "--covariate")
-Columns = Annotated[list[str] | None, _flag("A,B", "Columns that may explain the times.", *_NAMES)]
+_PANEL = "Covariates"
+Columns = Annotated[list[str] | None, flag("A,B", "Columns that may explain the times.", _PANEL)]
 LogColumns = Annotated[
     list[str] | None,
-    _flag("A,B", "Columns of the log or roster; hour, weekday, previous_state, age.", *_NAMES),
+    flag("A,B", "Columns of the log or roster; hour, weekday, previous_state, age.", _PANEL),
 ]
-On = Annotated[str | None, _flag("A,B", "Where they act: scale (default) or scales, and weights.")]
+On = Annotated[
+    str | None, flag("A,B", "Where they act: scale (default) or scales, and weights.", _PANEL)
+]
 Given = Annotated[
-    list[str] | None, _flag("NAME=VALUE", "Answer for this condition. May be repeated.")
+    list[str] | None, flag("NAME=VALUE", "Answer for this condition. May be repeated.", _PANEL)
 ]
-Cluster = Annotated[str | None, _flag("COL", "Column of units, within which visits may depend.")]
+Cluster = Annotated[
+    str | None, flag("COL", "Column of units, within which visits may depend.", _PANEL)
+]
 
 
 def _split(given: list[str] | None) -> list[str]:
@@ -170,14 +169,7 @@ class FitCommand:
 
 
 def _write_plot(fit: "Regression", path: Path) -> Path:
-    from matplotlib.figure import Figure
-
-    from sojourn.files import replacing
     from sojourn.report.effects import height
+    from sojourn.report.saving import save_plot
 
-    figure = Figure((7.5, height(fit)), layout="constrained")
-    fit.plot(figure.add_subplot())
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with replacing(path) as draft:
-        figure.savefig(draft, format="png", dpi=150)
-    return path
+    return save_plot(fit.plot, path, (7.5, height(fit)))

@@ -51,7 +51,7 @@ def _column(name: str, values: pd.Series, time_unit: str | None) -> Any:
             "from them, such as an age or a month"
         )
     if kind in ("integer", "floating", "mixed-integer-float", "decimal"):
-        numbers = pd.to_numeric(values).to_numpy(dtype=float, na_value=np.nan)
+        numbers = values.to_numpy(dtype=float, na_value=np.nan)
         if (infinite := np.isinf(numbers)).any():
             raise InputError(f"the covariate {quoted(name)} is infinite in row {infinite.argmax()}")
         return numbers
@@ -85,8 +85,8 @@ def covariate_table(given: Any, size: int, time_unit: str | None = None) -> pd.D
         )
     if twice := {name for name in names if names.count(name) > 1}:
         raise InputError(f"covariates has more than one column named {listed(sorted(twice))}")
-    columns = {name: _column(name, frame.iloc[:, j], time_unit) for j, name in enumerate(names)}
-    return pd.DataFrame(columns)
+    pairs = zip(names, frame.items(), strict=True)
+    return pd.DataFrame({name: _column(name, values, time_unit) for name, (_, values) in pairs})
 
 
 def matching(name: Any, names: Iterable[str]) -> str | None:
@@ -137,23 +137,29 @@ class Covariate:
         return RARE if level in self.rare else level
 
 
-def _raw(values: pd.Series, covariate: Covariate, level: str | None) -> Array:
+def _raw(values: Any, covariate: Covariate, level: str | None) -> Array:
     """A term before it is standardised; NaN where the value is unknown."""
     if level is None:
-        return values.to_numpy(dtype=float)
-    levels = values.cat.categories
-    own = 1.0 * levels.isin(covariate.rare if level == RARE else [level])
-    if RARE not in covariate.levels:
-        own[levels.isin(covariate.rare)] = np.nan
-    return np.append(own, np.nan)[values.cat.codes.to_numpy()]
+        return np.asarray(values, dtype=float)
+    rare, pooled = set(covariate.rare), RARE in covariate.levels
+    own = [
+        (level == RARE if pooled else np.nan) if name in rare else name == level
+        for name in values.categories
+    ]
+    return np.array([*own, np.nan])[values.codes]
+
+
+def totals(values: pd.Categorical, amounts: Any = None) -> Array:
+    """The sum of the amounts, or else the number of rows, at each level."""
+    return np.bincount(values.codes + 1, amounts, len(values.categories) + 1)[1:].astype(float)
 
 
 def described(name: str, values: pd.Series) -> Covariate:
     """A column of `covariate_table`, with every level that occurs in it."""
     if values.dtype.kind == "f":
-        return Covariate(name, low=float(values.min()), high=float(values.max()))
-    seen = np.bincount(values.cat.codes.to_numpy() + 1, minlength=len(values.cat.categories) + 1)
-    return Covariate(name, tuple(values.cat.categories[seen[1:] > 0]))
+        low, high = (float(end.reduce(values.to_numpy())) for end in (np.fmin, np.fmax))
+        return Covariate(name, low=low, high=high)
+    return Covariate(name, tuple(values.array.categories[totals(values.array) > 0]))
 
 
 def _independent(rows: Array) -> list[int]:
@@ -190,7 +196,7 @@ class Design:
                 constant.append(own.name)
                 continue
             for level in own.levels[1:] or [None]:
-                raw = _raw(table[own.name], own, level)
+                raw = _raw(table[own.name].array, own, level)
                 raw = raw[~np.isnan(raw)]
                 terms.append(Term(own.name, level, raw.mean(), 1.0 if level else raw.std()))
         kept = [terms[j] for j in _independent(cls(covariates, tuple(terms)).matrix(table)[1:])]
@@ -216,8 +222,9 @@ class Design:
     def matrix(self, table: pd.DataFrame) -> Array:
         """(1 + terms, rows). An unknown value counts as the average."""
         rows = np.ones((1 + len(self.terms), len(table)))
+        columns = {name: table[name].array for name in self.named}
         for row, (name, level, centre, scale) in zip(rows[1:], self.terms, strict=True):
-            row[:] = (_raw(table[name], self.named[name], level) - centre) / scale
+            row[:] = (_raw(columns[name], self.named[name], level) - centre) / scale
         rows[np.isnan(rows)] = 0.0
         return rows
 

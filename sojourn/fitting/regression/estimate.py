@@ -27,11 +27,11 @@ from sojourn.samples.covariates import Design
 _BIN, _MOST_BINS = 0.25, 64
 # A component with less weight than this under a condition does not matter to its law.
 _SLIGHT = 1e-3
-_UNDETERMINED, _UNSOUND = "not determined by the data", "a component has collapsed"
+_UNDETERMINED = "not determined by the data"
 
 
 def effects_table(
-    design: Design, x: Array, errors: Errors, places: Index, unknown: Mask, level: float
+    design: Design, x: Array, errors: Errors, on: str, places: Index, unknown: Mask, level: float
 ) -> pd.DataFrame:
     """A row for each term, whose slope is at its place in x. `unknown` marks parameters."""
     slopes = np.eye(x.size)[places] * design.unscaled.diagonal()[1:, None]
@@ -47,7 +47,7 @@ def effects_table(
         {"estimate": estimate, "se": se, "low": low, "high": high, "pvalue": pvalue}
         | ratios
         | {"covariate": names, "against": [(*design.named[name].levels, "")[0] for name in names]}
-        | {"note": np.where(unknown[places], _UNDETERMINED, "")},
+        | {"on": on, "note": [_UNDETERMINED * bool(own) for own in unknown[places]]},
         index=pd.Index([term.name for term in design.terms], name="term"),
     )
 
@@ -134,13 +134,10 @@ class Estimate:
     def effects(self, level: float = 0.95) -> pd.DataFrame:
         """A row for each term and what it acts `on`."""
         tables = [
-            effects_table(
-                self.design, self.x, self.errors, places, self.undetermined, level
-            ).assign(on=on)
+            effects_table(self.design, self.x, self.errors, on, places, self.undetermined, level)
             for on, places in self._sets()
         ]
-        table = pd.concat(tables)
-        return table if self.solution.sound else table.assign(note=_UNSOUND)
+        return tables[0] if len(tables) == 1 else pd.concat(tables)
 
     def pvalues(self) -> dict[str, float]:
         """For each covariate, the test that it has no effect at all."""
@@ -174,8 +171,8 @@ class Estimate:
         if not self.solution.sound:
             yield warning(
                 "bound",
-                "A component has collapsed on a few visits or on one value, so its parameters mean "
-                "little and there are no standard errors. Fewer components or covariates are safer.",
+                "A component has collapsed on a few visits or on one value, so the effects mean "
+                "little and have no standard errors. Fewer components or covariates are safer.",
             )
             return
         if not self.solution.converged:
@@ -199,7 +196,7 @@ class Estimate:
             yield warning(
                 "separation",
                 f"The data set no limit to the effect of {listed(lost, 4)}: the covariate "
-                "separates the visits completely, as when none at a level ended, or is nearly "
+                "separates the visits, as when none at a level ended, or is nearly "
                 "collinear. The size shown means nothing; merge levels or leave it out.",
                 total=len(lost),
             )

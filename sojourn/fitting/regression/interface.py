@@ -18,7 +18,14 @@ from sojourn.notes import Note, counted, listed, option, warning
 from sojourn.optimize.newton import Index
 from sojourn.optimize.regression.visits import Visits
 from sojourn.samples.columns import Mask, amounts, check_order, checked_columns
-from sojourn.samples.covariates import FEWEST_IN_LEVEL, Design, covariate_table, described, label
+from sojourn.samples.covariates import (
+    FEWEST_IN_LEVEL,
+    Design,
+    covariate_table,
+    described,
+    label,
+    totals,
+)
 from sojourn.samples.sample import Sample, visits
 
 # With fewer clusters than this, their scatter says little about the error.
@@ -60,8 +67,8 @@ def _outcomes(given: Any, keep: Mask, options: Options) -> tuple[Index, list[str
 
 
 def _complete_rows(table: pd.DataFrame, counts: np.ndarray) -> tuple[Mask, list[Note]]:
-    missing = table.isna()
-    lost, names = missing.any(axis=1).to_numpy(), listed(table.columns[missing.any()], 8)
+    missing = table.isna().to_numpy()
+    lost, names = missing.any(axis=1), listed(table.columns[missing.any(axis=0)], 8)
     if not counts[~lost].any():
         raise InputError(f"no visit has a value for every covariate; values are missing in {names}")
     text = (
@@ -73,11 +80,15 @@ def _complete_rows(table: pd.DataFrame, counts: np.ndarray) -> tuple[Mask, list[
 
 
 def _about_levels(table: pd.DataFrame, design: Design, data: Visits) -> Iterator[Note]:
-    rare, ended = [], pd.Series(data.counts * data.ended, table.index)
+    rare, ended = [], data.counts * data.ended
     for own in design.covariates:
-        ends = ended.groupby(table[own.name], observed=True).sum()
-        if own.levels or len(ends) == 2:
-            rare += [f"{own.name}={label(level)}" for level in ends.index[ends < FEWEST_IN_LEVEL]]
+        values = table[own.name]
+        if own.levels:
+            ends = dict(zip(values.array.categories, totals(values.array, ended), strict=True))
+            rare += [f"{own.name}={level}" for level in own.levels if ends[level] < FEWEST_IN_LEVEL]
+        elif (sides := values.to_numpy() == [[own.low], [own.high]]).any(axis=0).all():
+            few = np.array([own.low, own.high])[sides @ ended < FEWEST_IN_LEVEL]
+            rare += [f"{own.name}={label(value)}" for value in few]
     if rare:
         yield warning(
             "rare_level",
@@ -103,7 +114,7 @@ def fit_regression(times: Any, sample: Sample, options: Options, **given: Any) -
     counts = amounts("weights", 1.0 if given["weights"] is None else given["weights"], size)
     table = covariate_table(given["covariates"], size, unit)
     keep, notes = _complete_rows(table, counts)
-    table = table[keep]
+    table = table if keep.all() else table[keep]
     design, left_out = Design.of(table, (described(*column) for column in table.items()))
     if not design.terms:
         raise InputError(f"no covariate varies among the visits: {listed(table.columns, 8)}")
@@ -113,7 +124,7 @@ def fit_regression(times: Any, sample: Sample, options: Options, **given: Any) -
     clusters = None if given["cluster"] is None else _clusters(given["cluster"], keep)
     start, end, since, counts = (column[keep] for column in (*columns, counts))
     data = Visits(start, end, since, counts, start < 0, outcome, design.matrix(table), sample.step)
-    scorer = Scorer(sample_of(data), options)
+    scorer = Scorer(sample if keep.all() else sample_of(data), options)
     check_usable(scorer.sample, options)
     if not data.step and (end == 0).any():
         raise InputError(

@@ -128,22 +128,27 @@ class Regression:
 
     @property
     def n_parameters(self) -> int:
+        """The number of coefficients and shapes that were estimated."""
         return self._winner.n_parameters
 
     @property
     def aic(self) -> float:
+        """Akaike's criterion; lower is better."""
         return self._score(self._winner, "aic")
 
     @property
     def aicc(self) -> float:
+        """Akaike's criterion, corrected for a small sample."""
         return self._score(self._winner, "aicc")
 
     @property
     def bic(self) -> float:
+        """With n the number of visits, censored ones included."""
         return self._score(self._winner, "bic")
 
     @property
     def converged(self) -> bool:
+        """Whether the search reached a maximum."""
         return self._winner.converged
 
     @cached_property
@@ -166,7 +171,7 @@ class Regression:
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
         """`effects`, with limits at this confidence level."""
         table = self._estimate.effects(level)
-        if table["on"].nunique() > 1:
+        if table.index.has_duplicates:
             table.index = (table.index + ": " + table["on"].to_numpy(object)).rename("term")
         return table
 

@@ -23,6 +23,8 @@ from sojourn.samples.columns import Mask
 _MOST_ELEMENTS = 200_000
 # The damping of a parameter about which the data say nothing is as if this many visits did.
 _LEAST_INFORMATION = 0.1
+# The log of density over chance is held under this where the chance is nil, so that it stays finite.
+_STEEPEST_EDGE = 40.0
 
 #: A value, its derivative by each predictor, and its second derivative by each pair of them.
 Derivatives = tuple[Any, dict[int, Any], dict[tuple[int, int], Any]]
@@ -58,14 +60,43 @@ def _by_differences(family: Family, block: Block, at: list[Array]) -> Derivative
     return here, first, {(i, j): bend / (steps[i] * steps[j]) for (i, j), bend in bends.items()}
 
 
+def _scores(family: Family, u: Array, spread: Array) -> Array:
+    out = np.empty((6, *u.shape))
+    family.score(u, spread, out)
+    return out
+
+
+def _of_chance(family: Family, block: Block, location: Array, log_spread: Array) -> Any:
+    """As `Family.score`, for a log chance. Moving a law carries its density across the edges."""
+    spread, value = np.exp(log_spread), _log_term(family, block, location, log_spread)
+    m = s = mm = ms = ss = 0.0
+    for sign, edge in zip((1, -1), block.edges, strict=False):
+        u = np.where(edge > -np.inf, edge, 0.0) - location
+        z, (density, by_m, by_s, *_) = u / spread, _scores(family, u, spread)
+        rate = (
+            np.exp(np.minimum(density - value, _STEEPEST_EDGE)) * spread * (sign * (edge > -np.inf))
+        )
+        m, mm, ms = m + rate, mm + rate * by_m, ms + rate * by_s
+        s, ss = s + rate * z, ss + rate * z * by_s
+    if family.location_scale:
+        ss = ss - s * s
+    else:
+        up, down = (_log_term(family, block, location, log_spread + h) for h in (STEP, -STEP))
+        s, ss = (up - down) / (2 * STEP), (up - 2 * value + down) / STEP**2
+    return value, m, s, mm - m * m, ms - m * s, ss
+
+
 def _derivatives(family: Family | None, block: Block, at: list[Array]) -> Derivatives:
     if family is None or block.kind == "certain":
         return 0.0, {}, {}
-    if block.kind != "exact" or family.n_shapes:
+    if block.kind == "integrated" or family.n_shapes:
         return _by_differences(family, block, at)
-    u, spread = block.edges[0] - at[LOCATION], np.exp(at[SPREAD])
-    value, m, s, mm, ms, ss = out = np.empty((6, *u.shape))
-    family.score(u, spread, out)
+    spread = np.exp(at[SPREAD])
+    value, m, s, mm, ms, ss = (
+        _scores(family, block.edges[0] - at[LOCATION], spread)
+        if block.kind == "exact"
+        else _of_chance(family, block, at[LOCATION], at[SPREAD])
+    )
     second = {(LOCATION, LOCATION): mm / spread**2, (LOCATION, SPREAD): ms / spread}
     return value, {LOCATION: m / spread, SPREAD: s}, second | {(SPREAD, SPREAD): ss}
 

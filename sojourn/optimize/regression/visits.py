@@ -22,7 +22,7 @@ Kind = Literal["exact", "outlasted", "interval", "integrated", "certain"]
 # deviation of ln t. The error is then about 1e-4 a visit in a narrow component, and averages out.
 _FINE = 0.01
 # Rows in a block, which bounds the memory that one evaluation needs.
-_MOST_ROWS = 2000
+_MOST_ROWS = 4000
 
 
 class Block(NamedTuple):

@@ -21,6 +21,7 @@ from sojourn.samples.covariates import (
     described,
     matching,
     number,
+    totals,
 )
 from sojourn.study.columns import candidates, restates_duration
 from sojourn.study.interval import resamples_units
@@ -112,29 +113,31 @@ def _shown(rows: Mask, clusters: Index) -> bool:
     return bool(rows.sum() >= FEWEST_IN_LEVEL and np.ptp(clusters[rows]) > 0)
 
 
-def _levels(name: str, values: pd.Series, ended: Mask, clusters: Index) -> Covariate:
-    seen = described(name, values).levels
-    counts = values[ended].value_counts()
-    common = counts.index[counts >= FEWEST_IN_LEVEL][:_MOST_LEVELS]
-    own = [level for level in seen if level in common]
-    own = [level for level in own if _shown(ended & (values == level).to_numpy(), clusters)]
-    rare = tuple(level for level in seen if level not in own)
-    fit = [level for level in own if counts[level] >= _FIT_FOR_REFERENCE * counts[own].max()]
-    fit.sort(key=lambda level: level == MISSING)
-    pooled = [RARE] * bool(own and _shown(ended & values.isin(rare).to_numpy(), clusters))
-    return Covariate(name, tuple(dict.fromkeys([*fit[:1], *own, *pooled])), rare)
+def _levels(name: str, values: pd.Categorical, ended: Mask, clusters: Index) -> Covariate:
+    names, codes, counts = values.categories.tolist(), values.codes, totals(values, ended)
+    common = np.sort(np.argsort(-counts, kind="stable")[:_MOST_LEVELS])
+    own = [j for j in common if _shown(ended & (codes == j), clusters)]
+    rare = np.setdiff1d(codes[codes >= 0], own)
+    fit = [j for j in own if counts[j] >= _FIT_FOR_REFERENCE * counts[own].max()]
+    pooled = [RARE] * bool(own and _shown(ended & np.isin(codes, rare), clusters))
+    levels = dict.fromkeys([*(names[j] for j in (*fit[:1], *own)), *pooled])
+    return Covariate(name, tuple(levels), tuple(names[j] for j in rare))
 
 
-def _about(own: Covariate, values: pd.Series, built_in: bool) -> Iterator[Note]:
-    if rare := int(values.isin(own.rare).sum()):
+def _about(own: Covariate, values: pd.Series) -> Iterator[Note]:
+    counts = (
+        dict(zip(values.array.categories, totals(values.array), strict=True)) if own.levels else {}
+    )
+    if rare := int(sum(counts[level] for level in own.rare if level != MISSING)):
         outcome = f"are pooled as {RARE}" if RARE in own.levels else "count as the average"
         text = (
             f"{counted(rare, 'visit')} with {own.name} {listed(own.rare, 3)} {outcome}: each such "
             "value has too few visits or units for an effect of its own."
         )
         yield Note(text, "rare_level", rare)
-    if unknown := int((values.isna() | values.isin([MISSING])).sum()):
-        outcome = f"the level {MISSING}" if own.levels and not built_in else "the average"
+    if unknown := int(pd.isna(values.array).sum() + counts.get(MISSING, 0)):
+        outcome = MISSING if MISSING in own.levels else "the average"
+        outcome = RARE if MISSING in own.rare and RARE in own.levels else outcome
         text = f"{own.name} is not known for {counted(unknown, 'visit')}, taken as {outcome}."
         yield Note(text, "missing_covariate", unknown)
 
@@ -146,29 +149,30 @@ def design_of(
 
     A covariate that is not recorded in the state, or does not vary in it, has no term.
     """
-    visits, table, clusters = log.visits.iloc[rows], table.iloc[rows].copy(), clusters[rows]
-    ended, used, notes = visits["ended"].to_numpy(bool), [], list[Note]()
-    for name in table.columns[table[ended].count() >= FEWEST_IN_LEVEL]:
-        values, built_in = table[name], is_built_in(log, name)
+    table, clusters = table.iloc[rows].copy(), clusters[rows]
+    ended, duration = log.visits["ended"].to_numpy(bool)[rows], log.visits["duration"].iloc[rows]
+    used, notes = [], list[Note]()
+    for name, recorded in table.items():
+        values, built_in, known = recorded, is_built_in(log, name), pd.notna(recorded.array)
+        if (known & ended).sum() < FEWEST_IN_LEVEL:
+            continue
         if values.dtype.kind != "f":
-            if not built_in and MISSING not in values.cat.categories:
+            if not (built_in or known.all() or MISSING in values.array.categories):
                 table[name] = values = values.cat.add_categories(MISSING).fillna(MISSING)
-            own = _levels(name, values, ended, clusters)
+            own = _levels(name, values.array, ended, clusters)
             usable = len(own.levels) > 1
-        elif not built_in and restates_duration(values[ended], visits["duration"][ended]):
+        elif not built_in and restates_duration(values[ended], duration[ended]):
             raise InputError(
                 f"the covariate {quoted(name)} restates the length of the visits to "
-                f"{quoted(visits['state'].iloc[0])}, so it cannot explain it; leave it out"
+                f"{quoted(log.visits['state'].iloc[rows[0]])}, so it cannot explain it; leave it out"
             )
         else:
-            own = described(name, values)
-            usable = _shown(
-                ended & (values.notna() & (values != values.median())).to_numpy(), clusters
-            )
+            own, numbers = described(name, values), values.to_numpy()
+            usable = _shown(ended & known & (numbers != np.nanmedian(numbers)), clusters)
         if usable:
             used.append(own)
-            notes += _about(own, values, built_in)
-        elif values[~values.isin([MISSING])].nunique() > 1:
+            notes += _about(own, values)
+        elif recorded.nunique() > 1:
             text = f"{name} is left out, as too few visits or units differ in it."
             notes.append(Note(text, "rare_level"))
     design, left_out = Design.of(table, used)

@@ -73,7 +73,7 @@ def parts(study: Study, details: bool = False) -> list[Part]:
         _finding(study, model, name, tests) for name in model.names if name not in model.condition
     ]
     if model.condition and not study.why_no_readiness:
-        difference = model.changed(condition={}).difference(model.condition)
+        difference = model.under({}).difference(model.condition)
         sentences.insert(0, f"Readiness{given_text(study)} and as things are: {difference}.")
     found = [Part("What goes with the covariates", sentences=[*sentences, NOT_A_CAUSE])]
     if not details:

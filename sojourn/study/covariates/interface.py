@@ -57,7 +57,7 @@ def with_covariates(study: Study, names: Sequence[str], on: Any, n_jobs: int | N
         )
     tasks = [(own, study.fits[state], checked_on(on)) for state, own in model.states.items()]
     found = zip(model.states, run_all(_solution, tasks, n_jobs, None), strict=True)
-    model = replace(model, solutions={state: own for state, own in found if own})
+    model = model.with_laws({state: own for state, own in found if own})
     notes = [*study.notes, *model.notes()]
     of_units = [name for name in names if name in study.log.unit_columns and model.acts_in(name)]
     if of_units and study.resampled != "units":
@@ -131,7 +131,7 @@ def given(study: Study, values: Mapping[str, Any]) -> Study:
             }
     of_condition = ("condition", "pooled_condition", "extrapolated")
     notes = [*_notes(model, condition), *(n for n in study.notes if n.kind not in of_condition)]
-    model = model.changed(condition=condition)
+    model = model.under(condition)
     return _conditional(
         study, fits=fits, probabilities=probabilities, notes=notes, covariates=model
     )

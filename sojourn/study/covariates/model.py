@@ -1,5 +1,6 @@
 """The covariates of a study: their effects, and readiness under a condition with its limits."""
 
+import copy
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -196,7 +197,7 @@ class Covariates:
     def checked(self, given: Any) -> dict[str, Any]:
         """This study's condition with more values, by the covariates' own names and levels."""
         if (other := getattr(given, "covariates", None)) and getattr(other, "log", 0) is self.log:
-            return self.changed(condition={}).checked(other.condition)
+            return self.under({}).checked(other.condition)
         if not isinstance(given, Mapping):
             raise InputError(f'a condition is a dict such as {{"crew": "B"}}, not {quoted(given)}')
         condition = dict(self.condition)
@@ -356,11 +357,20 @@ class Covariates:
         names = ["readiness", "low", "high", "change", "change_low", "change_high"]
         return pd.DataFrame(list(rows.values()), pd.Index(rows, name=name), names, dtype=float)
 
-    def changed(self, **fields: Any) -> "Covariates":
-        """A copy with another condition, which keeps all that has been worked out."""
-        copy = replace(self, **fields)
-        vars(copy).update(vars(self) | fields)
-        return copy
+    def under(self, condition: Mapping[str, Any]) -> "Covariates":
+        """A copy with another checked condition, which keeps all that has been worked out."""
+        other = copy.copy(self)
+        vars(other)["condition"] = condition
+        return other
+
+    def with_laws(self, solutions: Mapping[str, Solution]) -> "Covariates":
+        """A copy with the regressions of these states' laws."""
+        states = {
+            state: replace(own, solution=solutions.get(state)) for state, own in self.states.items()
+        }
+        other = copy.copy(self)
+        vars(other).update(solutions=solutions, _designed=(states, self._designed[1]))
+        return other
 
     def to_dict(self) -> dict[str, Any]:
         """All but the log and the ready states, in JSON's types."""

@@ -184,10 +184,9 @@ class StateRegressions:
         yield from (estimate.effects(level) for estimate in self._estimates)
         if mean := self.mean:
             places = np.arange(1, mean.x.size)
-            table = effects_table(
-                self.design, mean.x, mean.errors, places, mean.undetermined, level
+            yield effects_table(
+                self.design, mean.x, mean.errors, "mean", places, mean.undetermined, level
             )
-            yield table.assign(on="mean")
 
     def pvalues(self) -> Iterator[tuple[str, str, float]]:
         """Each covariate's test in each regression, named for what that is of."""

@@ -21,7 +21,7 @@ import sojourn
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 HORIZONS, RECENT, LAST_VISITS = (24, 168), (24, 168, 720, 2160), 6
-TRAINING_ORIGINS, BLOCKS = 120, 10
+TRAINING_CASES, BLOCKS = 150_000, 10
 #: The file, how to read it, the ready state, and the splits.
 LOGS: dict[str, tuple[str, dict[str, Any], str, list[str]]] = {
     "escalators": (
@@ -88,12 +88,12 @@ class Past:
         return watched & still & self.up[now], self.between(self.downs, unit, t, t + horizon) == 0
 
 
-def boosting(past: Past, split: float, question: str, horizon: float, origins: int) -> Any:
-    """A classifier trained at moments drawn as the visits before the split are spread."""
+def boosting(past: Past, split: float, question: str, horizon: float, cases: int) -> Any:
+    """A classifier trained at random moments before the split, once units have some history."""
     rng, size = np.random.default_rng(0), past.units.size
     early = past.start[(past.start < split - horizon) & (past.start > 0)]
-    t = rng.uniform(np.quantile(early, 0.05), split - horizon, origins * size)
-    unit = np.tile(np.arange(size), origins)
+    t = rng.uniform(np.quantile(early, 0.05), split - horizon, cases)
+    unit = np.arange(cases) % size
     known, happened = past.cases(question, unit, t, horizon)
     model = HistGradientBoostingClassifier(
         learning_rate=0.05, max_iter=150, max_leaf_nodes=15, min_samples_leaf=100, random_state=0
@@ -143,17 +143,17 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true")
     parser.add_argument("--only", choices=list(LOGS))
     parser.add_argument("--split")
-    parser.add_argument("--origins", type=int, default=100)
+    parser.add_argument("--origins", type=int, default=60)
     given = parser.parse_args()
     if given.quick:
-        compare(sojourn.read_log(sojourn.examples.depot_log()), ["running"], None, 10, 20)
+        compare(sojourn.read_log(sojourn.examples.depot_log()), ["running"], None, 10, 500)
         return
     for name in [given.only] if given.only else LOGS:
         file, options, ready, splits = LOGS[name]
         print(name)
         log = sojourn.read_log(DATA / file, **options)
         for split in [given.split] if given.split else splits:
-            compare(log, [ready], split, given.origins, TRAINING_ORIGINS)
+            compare(log, [ready], split, given.origins, TRAINING_CASES)
         if not given.split:
             update_time(DATA / file, options, ready, splits[0])
 

@@ -20,6 +20,11 @@ _WIDER = 1.2
 _FEWEST_TOGETHER, _SHARE_TOGETHER, _BY_CHANCE = 5, 0.1, 1e-6
 
 
+def has_time_down(model: Model, record: Record) -> bool:
+    """Whether any stop has a length. In a log of failure times none has."""
+    return bool(record.visits.duration[~model.is_ready(record)[record.visits.state]].any())
+
+
 def cautions(model: Model, record: Record, found: Chances, left: list[str]) -> Iterator[Note]:
     """The notes of a forecast from the end of a record; `left` names the units not in it."""
     clock = record.clock
@@ -34,7 +39,7 @@ def cautions(model: Model, record: Record, found: Chances, left: list[str]) -> I
             stake=len(left) * model.horizons[-1],
         )
     yield from _states(model, record, found)
-    if not record.visits.duration[~model.is_ready(record)[record.visits.state]].any():
+    if not has_time_down(model, record):
         yield Note(
             "No stop in this log has a length, so units count as always ready, and only the "
             "chances of no stop say anything.",

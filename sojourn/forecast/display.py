@@ -108,12 +108,13 @@ def backtest_parts(test: "Backtest") -> list[Part]:
     )
     legend = (
         "A skill is 1 if perfect, and 0 for the same chance every time. Pooled knows only the "
-        "state and its age, and own rate only the unit's counts. Off by is the mean gap between the "
-        "chances and what happened."
+        "state and its age, and own rate only the unit's counts. Off by is the mean gap "
+        "between the chances and what happened."
     )
     header = ["question", "in", "cases", "forecast", "pooled", "own rate", "no change", "off by"]
     held = f"The {100 * test.level:g}% range for the number ready:"
-    return [
+    parts = [
         Part(title, header, scores, 2, [legend]),
         Part(held, ["in", "origins", "held", "width"], ranges),
     ]
+    return parts if "ready" in test.scores["question"].tolist() else parts[:1]

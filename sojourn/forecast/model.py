@@ -20,9 +20,8 @@ from sojourn.forecast.record import Clock, Index, Mask, Record, Visits
 from sojourn.laws.family import Array
 from sojourn.notes import listed
 
-# Leads as shares of a horizon. They are closest at both ends: at the start for visits that soon
-# end, and at the end for the stops that are still under way at the horizon.
-_LEADS = (1 - np.cos(np.linspace(0, np.pi, 21))) / 2
+# The stretches into which a horizon is cut: for a forecast, and for the trials within the log.
+_STRETCHES, _TRIAL_STRETCHES = 20, 6
 # Shares of the mean visit. A state's mean counts as at least the first, and so does a horizon;
 # a unit last seen within the second of the end is still in the record.
 _SHORTEST, _GRACE = 1e-7, 0.01
@@ -101,6 +100,7 @@ class Model:
     return_pace: tuple[float, float]
     #: For each horizon, how much of their luck the units share.
     correlations: Array
+    stretches: int = _STRETCHES
 
     @classmethod
     def fit(cls, record: Record, ready: Sequence[str], horizons: Array) -> "Model":
@@ -133,7 +133,7 @@ class Model:
             _return_pace(down, returns + k, expected + k),
             np.zeros(horizons.size),
         )
-        model.correlations[:] = model._shared_luck(record)
+        model.correlations[:] = replace(model, stretches=_TRIAL_STRETCHES)._shared_luck(record)
         return model
 
     def is_ready(self, record: Record) -> Mask:
@@ -142,7 +142,13 @@ class Model:
 
     @cached_property
     def _leads(self) -> Array:
-        return np.maximum(self.horizons, 1e-3 * _SHORTEST * self.mean_visit)[:, None] * _LEADS
+        """The ends of the stretches, by horizon.
+
+        They are closest at the start, for visits that soon end, and at the end, for the stops
+        that are still under way at the horizon.
+        """
+        shares = (1 - np.cos(np.linspace(0, np.pi, self.stretches + 1))) / 2
+        return np.maximum(self.horizons, 1e-3 * _SHORTEST * self.mean_visit)[:, None] * shares
 
     @cached_property
     def _later(self) -> list[Later]:
@@ -208,13 +214,12 @@ class Model:
     def _shared_luck(self, record: Record) -> list[float]:
         """Forecast from moments within the record, and see how far the numbers ready were off."""
         trials: list[list[tuple[Array, int]]] = [[] for _ in self.horizons]
+        up = self.is_ready(record)
         shares = _TRIALS_FROM + (1 - _TRIALS_FROM) * evenly(_TRIALS * (record.units.size > 1))
         for origin in record.start + shares * (record.end - record.start):
             found = self.chances(self.at_end(record.until(origin)))
             for kept, horizon, ready in zip(trials, self.horizons, found.ready, strict=True):
-                truth = outcomes(record, self.is_ready(record), found.visits.unit, origin, horizon)[
-                    0
-                ]
+                truth = outcomes(record, up, found.visits.unit, origin, horizon)[0]
                 if (known := ~np.isnan(truth)).sum() > 1:
                     kept.append((ready[known], int(truth[known].sum())))
         return [counts.correlation(kept) for kept in trials]

@@ -13,6 +13,7 @@ from sojourn.display import as_html, as_text
 from sojourn.errors import InputError
 from sojourn.forecast import counts, display
 from sojourn.forecast.baseline import evenly
+from sojourn.forecast.cautions import has_time_down
 from sojourn.forecast.interface import checked
 from sojourn.forecast.model import Model
 from sojourn.forecast.outcomes import outcomes
@@ -34,6 +35,8 @@ _FITTED_SHARE = 0.6
 _UNLIKELY = 0.05
 # A skill that rests on fewer of the rarer outcome than this is mostly chance.
 _FEW_OUTCOMES = 30
+# A shortfall in skill, and a mean gap between chance and outcome, that would change a decision.
+_BEATEN, _OFF = 0.02, 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -174,21 +177,39 @@ def _notes(
                 f"held at only {covered:.0%} of the origins. Units stop together, or the fleet has "
                 "changed since the split; allow a wider margin.",
             )
-    rarer = (scores["cases"] * np.minimum(scores["happened"], 1 - scores["happened"])).round()
-    if (few := rarer < _FEW_OUTCOMES).any():
-        which = ", ".join(
-            f"{question.replace('_', ' ')} in {readable(horizon, unit)}"
-            for horizon, question in scores.loc[few, ["horizon", "question"]].to_numpy()
-        )
-        yield warning(
-            "few_outcomes",
-            f"The rarer outcome came fewer than {_FEW_OUTCOMES} times for {which}, so those skills "
-            f"are mostly chance. Score more of the log, with {option('split')} or "
-            f"{option('origins')}.",
-        )
+    yield from _verdicts(scores, unit)
     if lost := int(table["had_no_stop"].isna().sum()):
         text = f"{counted(lost, 'forecast')} of {len(table):,} could not be scored in full"
         yield Note(f"{text}, as the unit was not watched up to the horizon.", "unscored", lost)
+
+
+def _verdicts(scores: pd.DataFrame, unit: str) -> Iterator[Note]:
+    def which(rows: pd.Series) -> str:
+        return ", ".join(
+            f"{question.replace('_', ' ')} in {readable(horizon, unit)}"
+            for horizon, question in scores.loc[rows, ["horizon", "question"]].to_numpy()
+        )
+
+    rarer = (scores["cases"] * np.minimum(scores["happened"], 1 - scores["happened"])).round()
+    if (few := rarer < _FEW_OUTCOMES).any():
+        yield warning(
+            "few_outcomes",
+            f"The rarer outcome came fewer than {_FEW_OUTCOMES} times for {which(few)}, so those "
+            f"skills are mostly chance. Score more of the log, with {option('split')} or "
+            f"{option('origins')}.",
+        )
+    best = scores[list(_BASELINES)].max(axis=1).clip(lower=0)
+    if (beaten := ~few & (scores["skill"] < best - _BEATEN)).any():
+        text = f"For {which(beaten)}, a baseline, or the same chance for all, did better."
+        yield warning("beaten", text)
+    by_chance = np.sqrt(scores["brier"] * _GROUPS / scores["cases"])
+    if (off := ~few & (scores["calibration_error"] > np.maximum(_OFF, 2 * by_chance))).any():
+        yield warning(
+            "miscalibrated",
+            f"For {which(off)}, the chances were off by up to "
+            f"{scores.loc[off, 'calibration_error'].max():.2f}. The fleet may have changed since "
+            "the split; refit often, and trust the order of the units more than their chances.",
+        )
 
 
 def _split(record: Record, given: Any) -> float:
@@ -275,6 +296,8 @@ def backtest(
         )
     (scores, calibration), fleet = _scored(table), _numbers_ready(model, table, level)
     coverage = _coverage(fleet)
+    if not has_time_down(model, whole):
+        scores, calibration = (t[t["question"] == "no_stop"] for t in (scores, calibration))
     return Backtest(
         scores,
         calibration,

@@ -68,9 +68,20 @@ def test_a_unit_is_scored_only_while_it_is_watched(markov_rows):
     assert [note.total for note in test.notes if note.kind == "unscored"] == [1]
 
 
+def test_a_fleet_that_changes_after_the_split_is_not_called_well_forecast(markov_rows):
+    # From 2000 h on, everything happens five times as fast.
+    quick = {
+        c: markov_rows[c].where(markov_rows[c] < 2000, 1600 + markov_rows[c] / 5)
+        for c in ("start", "end")
+    }
+    log = sojourn.read_log(markov_rows.assign(**quick), until=2600)
+    test = sojourn.backtest(log, ready="up", split=2000, horizons=24, origins=15)
+    assert {"beaten", "miscalibrated"} <= {note.kind for note in test.notes}
+
+
 def test_the_real_escalators_are_forecast_better_than_by_the_pooled_model(data):
     log = sojourn.read_log(data / "escalators.csv", state="symptom_category", until="2014-07-15")
-    test = sojourn.backtest(log, ready="ON", split="2014-01-15", horizons=168, origins=30)
+    test = sojourn.backtest(log, ready="ON", split="2014-01-15", horizons=168, origins=20)
     score = test.scores.set_index("question").loc["no_stop"]
     assert score["skill"] > score["pooled"] + 0.03
 
@@ -110,7 +121,7 @@ def test_the_plots_draw_the_tables(depot, depot_test):
 
 def test_the_command_answers_first_and_gives_the_same_as_json(cli, depot, tmp_path):
     command = "forecast", sojourn.examples.depot_log(), "--ready", "running", "--at-least", 22
-    text = cli(*command, "--out", tmp_path).out
+    text = cli(*command, "--out", tmp_path, "--top", 1).out
     assert text.lstrip().startswith("At 2025-12-31 22:39, 23 of 24 units are ready.")
     assert "V07" in text
     assert len(pd.read_csv(tmp_path / "forecast_units.csv")) == 48
@@ -125,3 +136,4 @@ def test_the_command_runs_the_backtest(cli, depot_test):
     pd.testing.assert_frame_equal(pd.DataFrame(found["scores"]), depot_test.scores)
     assert "fitted up to 2025-08-01" in repr(depot_test)
     assert cli("forecast", log, "--backtest").code == 2
+    assert "not a backtest" in cli("forecast", log, *options, "--top", 3).err

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -151,8 +152,22 @@ class _Fitter:
             shares = found.smoothed.clip(_LEAST_SHARE)
             laws = {state: self._improved(state, old, shares) for state, old in laws.items()}
         small = size > 1 and found.smoothed.sum(axis=1).min() < _FEWEST_VISITS
-        status = _SMALL if small else _BRIEF if memory(model.transitions) < LEAST_MEMORY else OK
+        status = _SMALL if small else OK if self._lasts(model, found) else _BRIEF
         return Tried.of(size, "", before, own, n, status), model
+
+    def _lasts(self, model: Model, found: Posterior) -> bool:
+        """Whether, of any two conditions, it matters to the next visit which one a unit is in.
+
+        Otherwise they are components of a mixture, which can gain much with no memory at all.
+        """
+        size = model.initial.size
+        for pair in map(list, combinations(range(size), 2)):
+            forgetful = model.transitions.copy()
+            forgetful[pair] = chances(found.steps[pair].sum(axis=0))
+            lost = found.loglik - replace(model, transitions=forgetful).posterior(self.data).loglik
+            if 2 * lost < size * math.log(self.data.state.size):
+                return False
+        return bool(memory(model.transitions) >= LEAST_MEMORY)
 
     def _record_means(self, own: Lengths, shares: Array, mean: float) -> list[float]:
         """Each condition's time seen for each end, all scaled so that together they give `mean`."""

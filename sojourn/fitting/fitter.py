@@ -174,7 +174,9 @@ def fit_samples(
             except InputError as error:
                 planned.append(error)
         plans = [plan for own in planned if isinstance(own, list) for plan in own if plan.rows]
-        search_sizes(plans, objective, in_full=in_full or not _can_stop_early(options))
+        search_sizes(
+            plans, options.sizes, objective, in_full=in_full or not _can_stop_early(options)
+        )
         if options.mixed:
             refine.mix_families(plans, options.families, objective)
         if options.by_least_squares:

@@ -151,10 +151,14 @@ class _Growth:
 
 
 def search_sizes(
-    plans: Sequence[Plan], objective: Callable[..., Evaluation], *, in_full: bool
+    plans: Sequence[Plan],
+    sizes: tuple[int, ...],
+    objective: Callable[..., Evaluation],
+    *,
+    in_full: bool,
 ) -> None:
     """Fill in each plan's best model for every family and size, or for those that could win."""
     samples = [plan.rows for plan in plans if plan.rows]
     for group in batches(samples):
-        search = Search([samples[i] for i in group], objective)
+        search = Search([samples[i] for i in group], objective, one_component=sizes == (1,))
         _Growth([plans[i] for i in group], search, in_full=in_full).run()

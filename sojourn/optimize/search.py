@@ -26,6 +26,8 @@ from sojourn.samples.columns import Mask
 
 # Rows in the bins of step 1, of step 2, and of a very large sample's first pass through step 3.
 _COARSE, _MEDIUM, _FINE = 72, 1024, 4096
+# A search for one component alone takes so few steps that binning a smaller sample does not pay.
+_COARSE_FOR_ONE = 384
 # Split-and-merge rounds, and the fresh starts with overlapping components in each.
 _ROUNDS, _OVERLAPPING = 3, 24
 # From this size on, the starts of step 1 leave out too many arrangements to be trusted alone.
@@ -46,13 +48,18 @@ class Search:
     """A batch of samples, with the bins and starts that all families and sizes share."""
 
     def __init__(
-        self, samples: Sequence[Rows], objective: Callable[..., Evaluation] = log_likelihood
+        self,
+        samples: Sequence[Rows],
+        objective: Callable[..., Evaluation] = log_likelihood,
+        *,
+        one_component: bool = False,
     ) -> None:
         self.objective = objective
         self.full = Table(samples)
         # Very large samples pass through finer bins, so that only one climb meets all their rows.
         self._fine_rows = [rows.binned(_FINE) for rows in samples]
-        self.coarse = BinnedSamples([rows.binned(_COARSE) for rows in self._fine_rows], objective)
+        coarse = _COARSE_FOR_ONE if one_component else _COARSE
+        self.coarse = BinnedSamples([rows.binned(coarse) for rows in self._fine_rows], objective)
         self.is_binned = self.coarse.table.lengths < self.full.lengths
         fine = Table(self._fine_rows) if self.full.lengths.max() > _FINE else None
         self._last_tables = [self.full] if fine is None else [fine, self.full]
@@ -151,12 +158,15 @@ class Stage:
     ) -> None:
         self.search, self.structure = search, structure
         #: What to add to a value on the coarse bins to estimate that on the whole sample.
-        self._correction: Array = before._correction.copy() if before else np.zeros(needed.size)
+        self._correction: Array = np.zeros(needed.size)
         #: The samples that went through step 2.
         self.rearranged = np.zeros(needed.size, dtype=bool)
-        smaller = None
-        if before:
+        smaller, reached = None, np.full(needed.size, -np.inf)
+        if before is not None:
             smaller = before.best.take(np.isin(before.best.owner, who))
+            judged = smaller.take((search.is_binned & np.isfinite(needed))[smaller.owner])
+            if judged.owner.size:
+                reached[judged.owner] = self._calibrate(before, judged)
         self._finalists, self._may_improve = self._from_starts(who, smaller, needed)
         #: Each sample's best solution so far. Until it is finished, it serves only as a start.
         self.best = best_of_each(self._finalists)
@@ -169,7 +179,15 @@ class Stage:
         self.promising = np.zeros(needed.size, dtype=bool)
         self.promising[who] = ~(self.estimate[who] < needed[who])
         if smaller is not None:
-            self._allow_for_narrow_clusters(smaller, needed)
+            self._allow_for_narrow_clusters(smaller, needed - reached)
+
+    def _calibrate(self, before: "Stage", smaller: Solutions) -> Array:
+        """Learn the error of the coarse bins from the smaller fits, and give their true values."""
+        who, on_bins = smaller.owner, self.search.coarse.value(before.structure, smaller)
+        self._correction[who] = np.where(
+            before.is_unfinished[who], before._correction[who], smaller.value - on_bins
+        )
+        return on_bins + self._correction[who]
 
     def _from_starts(
         self, who: Index, smaller: Solutions | None, needed: Array
@@ -193,14 +211,12 @@ class Stage:
         )
         return search.finalists(found), may_improve
 
-    def _allow_for_narrow_clusters(self, smaller: Solutions, needed: Array) -> None:
+    def _allow_for_narrow_clusters(self, smaller: Solutions, gain_needed: Array) -> None:
         """A cluster too narrow for the coarse bins may still lift a sample to the value needed."""
-        search, structure = self.search, self.structure[1:]
-        smaller = smaller.take((search.is_binned & ~self.promising)[smaller.owner])
+        smaller = smaller.take((np.isfinite(gain_needed) & ~self.promising)[smaller.owner])
         if (who := smaller.owner).size:
-            gain = search.medium.misfit.worst(structure, smaller.theta, who) - _MISFIT_BY_CHANCE
-            reach = search.coarse.value(structure, smaller) + self._correction[who] + gain
-            self.promising[who] = reach > needed[who]
+            misfit = self.search.medium.misfit.worst(self.structure[1:], smaller.theta, who)
+            self.promising[who] = misfit - _MISFIT_BY_CHANCE > gain_needed[who]
 
     def can_rival(self, among: Mask, rivals: Sequence[StartSet], needed: Array) -> Mask:
         """Which of these samples may reach a value that another family has set.
@@ -234,10 +250,6 @@ class Stage:
         done = search.on_whole_samples(structure, found)
         if (unsound := smallest[done.owner] & ~sound(done)).any():
             done = best_of_each(done.join(search.restarted(structure, done.owner[unsound])))
-        if (binned := search.is_binned[done.owner]).any():
-            self._correction[done.owner] = np.where(
-                binned, done.value - search.coarse.value(structure, done), 0.0
-            )
         self._keep(done)
         self.is_unfinished[done.owner] = False
         return done

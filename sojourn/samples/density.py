@@ -176,6 +176,9 @@ def kde(
     """The Gaussian kernel density estimate of ln t (`scale="log"`) or of t (`"linear"`).
 
     `weights` are counts. The default `bandwidth` is R's `bw.nrd0`, on the chosen scale.
+
+    >>> sojourn.kde([1.8, 2.0, 2.2, 36, 40, 44], bandwidth=0.2).peaks.round().tolist()
+    [2.0, 40.0]
     """
     one_of("scale", scale, ("log", "linear"))
     sample = Sample.of(times, weights=weights, resolution=0)

@@ -120,6 +120,16 @@ def _real_samples() -> Iterator[tuple[str, pd.Series, pd.Series]]:
         yield path.stem, table["time"], table["censored"] == 1
 
 
+def real_durations(count: int, rng: np.random.Generator) -> list[dict]:
+    """The samples of `real`, and so many units' states drawn from the whole real fleet."""
+    visits = sojourn.read_log(DATA / "escalators_fleet.csv.gz", state="symptom_category").visits
+    states = visits[visits["duration"] > 0].groupby(["unit", "state"], observed=True)
+    units = [(own["duration"], ~own["ended"]) for _, own in states if own["ended"].sum() >= 20]
+    chosen = [pair for _, *pair in _real_samples()]
+    chosen += [units[i] for i in rng.choice(len(units), count, replace=False)]
+    return [{"times": t.to_numpy(float), "censored": c.to_numpy(bool)} for t, c in chosen]
+
+
 def real() -> Iterator[Case]:
     """The escalator states and the lifetime sets, at up to one component for 20 ended visits."""
     for name, times, censored in _real_samples():

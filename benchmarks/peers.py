@@ -1,10 +1,14 @@
 """Sojourn beside its peers: time, and the likelihood reached, on the same data and one core.
 
-    python benchmarks/peers.py [--quick] [--seed N] [STUDY ...]
+    python benchmarks/peers.py [--quick] [--all] [--seed N] [STUDY ...]
 
 fits    one mixture of a given family and size, on simulated (n = 1000) and real samples
-fleet   3 families x 1 to 3 components for every unit and state of the real fleet, against surpyval
+fleet   the choice among 3 families and 1 to 3 components for every unit and state of the real
+        fleet, against a loop over surpyval
 large   one fit at n = 100,000 and 1,000,000, each in a new process
+
+The peers that take seconds a fit get a random third of the cases, or with `--all` every one. R's
+mixR, rebmix and mixtools take part if `Rscript` finds them.
 
 Times are processor times, after a warm-up. Nothing is asserted. The peers are the `bench` extra.
 """
@@ -25,7 +29,9 @@ from tools import TOOLS, timed
 
 import sojourn
 
+# A log-likelihood within this of the best known counts as the best.
 CLOSE = 0.1
+SLOW_SHARE = 1 / 3
 
 
 def attempt(tool: str, case: Case) -> dict:
@@ -42,9 +48,10 @@ def attempt(tool: str, case: Case) -> dict:
     return {"tool": tool, "seconds": seconds, "loglik": loglik} | outcome
 
 
-def contest(case: Case, starts: int, rng: np.random.Generator) -> pd.DataFrame:
+def contest(case: Case, starts: int, with_slow: bool, rng: np.random.Generator) -> pd.DataFrame:
     """Every tool that has a model for the case, against the best sound likelihood known."""
-    table = pd.DataFrame(attempt(name, case) for name, tool in TOOLS.items() if tool.takes(case))
+    names = [name for name, tool in TOOLS.items() if tool.takes(case) and with_slow >= tool.slow]
+    table = pd.DataFrame(attempt(name, case) for name in names)
     searched = case.from_random_starts(starts, rng)
     known = table["loglik"].where(~table["collapsed"]).max()
     best = np.fmax(known, case.loglik(searched) if searched else np.nan)
@@ -79,17 +86,21 @@ def summary(own: pd.DataFrame) -> pd.Series:
     )
 
 
-def fits(quick: bool, rng: np.random.Generator) -> None:
+def fits(run: argparse.Namespace, rng: np.random.Generator) -> None:
     groups = {"simulated": list(simulated(rng)), "real": list(real()) if DATA.is_dir() else []}
     for case, name in itertools.product(groups["simulated"][:3], TOOLS):
-        if TOOLS[name].takes(case) and name != "mixtools" and not quick:
+        if TOOLS[name].takes(case) and not run.quick:
             attempt(name, case)
     for title, cases in groups.items():
         if not cases:
             print(f"\n{title}: not run, as ../shared/data is not beside this checkout")
             continue
-        chosen = cases[:2] if quick else cases
-        table = pd.concat(contest(case, 10 if quick else 200, rng) for case in chosen)
+        chosen, starts = (cases[:2], 10) if run.quick else (cases, 200)
+        drawn = np.random.default_rng(run.seed).permutation(len(chosen)) < SLOW_SHARE * len(chosen)
+        table = pd.concat(
+            contest(case, starts, run.all or slow, rng)
+            for case, slow in zip(chosen, drawn, strict=True)
+        )
         print(f"\n{title}\n{table.groupby('tool', sort=False).apply(summary).to_string()}")
         ours = table[table["tool"] == "Sojourn"]
         for row in ours[~(ours["short"] < CLOSE) | ours["collapsed"]].itertuples():
@@ -101,14 +112,14 @@ def fits(quick: bool, rng: np.random.Generator) -> None:
             low, middle, high = ours["evaluations"].quantile([0.25, 0.5, 0.75])
             print(f"a fit costs {middle:.0f} evaluations (quartiles {low:.0f} and {high:.0f})")
             seconds = [timed(sojourn.fit, c.times, censored=c.censored)[1] for c in chosen[::2]]
-            print(f"the default 15 candidates take a median of {np.median(seconds):.2f} s")
+            print(f"the default fit takes a median of {1e3 * np.median(seconds):.0f} ms")
 
 
-def fleet(quick: bool, rng: np.random.Generator) -> None:
+def fleet(run: argparse.Namespace, rng: np.random.Generator) -> None:
     if not DATA.is_dir():
         print("\nfleet: not run, as ../shared/data is not beside this checkout")
         return
-    name = "escalators.csv" if quick else "escalators_fleet.csv.gz"
+    name = "escalators.csv" if run.quick else "escalators_fleet.csv.gz"
     visits = sojourn.read_log(DATA / name, state="symptom_category").visits
     samples = [
         {"times": own["duration"].to_numpy(), "censored": ~own["ended"].to_numpy()}
@@ -121,7 +132,7 @@ def fleet(quick: bool, rng: np.random.Generator) -> None:
     print(f"\nfleet: {len(samples)} samples of 5 or more ended visits; {failed} failed")
     print(f"Sojourn, as one batch: {seconds:.1f} s, {1e3 * seconds / len(samples):.1f} ms a sample")
     rows = []
-    for place in rng.choice(len(samples), 1 if quick else 10, replace=False):
+    for place in rng.choice(len(samples), 1 if run.quick else 10 if run.all else 4, replace=False):
         # surpyval is spared the sizes that Sojourn declines for want of visits.
         for tried in results[place].tried:
             if tried.family in FAMILIES and not (tried.points or tried.status.startswith("too")):
@@ -148,10 +159,10 @@ def _large_fit(family: str, n: int, seed: int) -> tuple[float, float]:
     return seconds, float(peak) / 1024
 
 
-def large(quick: bool, rng: np.random.Generator) -> None:
-    n, context = 2_000 if quick else 100_000, multiprocessing.get_context("spawn")
+def large(run: argparse.Namespace, rng: np.random.Generator) -> None:
+    n, context = 2_000 if run.quick else 100_000, multiprocessing.get_context("spawn")
     print(f"\nthree components, at n = {n:,} and {10 * n:,}; the best of three runs")
-    for family in FAMILIES[: 1 if quick else None]:
+    for family in FAMILIES[: 1 if run.quick else None]:
         seed = int(rng.integers(2**32))
         with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as fresh:
             (small, _), (big, peak) = fresh.map(_large_fit, [family] * 2, [n, 10 * n], [seed] * 2)
@@ -164,8 +175,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("studies", nargs="*", default=list(STUDIES), metavar="STUDY")
     parser.add_argument("--quick", action="store_true", help="a few cases, to see that it works")
+    parser.add_argument("--all", action="store_true", help="give the slow peers every case")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     with threadpool_limits(1):
         for study in arguments.studies:
-            STUDIES[study](arguments.quick, np.random.default_rng(arguments.seed))
+            STUDIES[study](arguments, np.random.default_rng(arguments.seed))

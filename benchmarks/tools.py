@@ -3,12 +3,12 @@
 A tool that has no model for a case is not asked. All run with their defaults, but as named.
 """
 
-import json
 import shutil
 import subprocess
 import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +22,8 @@ Fitted = tuple[sojourn.Mixture, float]
 class Tool(NamedTuple):
     fit: Callable[[Case], Fitted]
     takes: Callable[[Case], bool] = lambda case: True
+    #: Whether a fit takes seconds.
+    slow: bool = False
 
 
 def timed(work: Callable[..., Any], *args: Any, **options: Any) -> tuple[Any, float]:
@@ -76,30 +78,48 @@ def _scikit_learn(case: Case, **options: Any) -> Fitted:
     return _mixture("lognormal", model.weights_, model.means_, model.covariances_**0.5), seconds
 
 
-_MIXTOOLS = r"""
-suppressMessages(library(mixtools))
-arguments <- commandArgs(TRUE); family <- arguments[1]; k <- as.integer(arguments[2])
-rows <- read.table(file("stdin"))
-fit <- function(t, ended, ...) switch(family,
-  weibull = with(weibullRMM_SEM(t, ended, k = k, ...), c(lambda, shape, scale)),
-  lognormal = with(normalmixEM(log(t), k = k, ...), c(lambda, mu, sigma)),
-  gamma = with(gammamixEM(t, k = k, ...), c(lambda, gamma.pars[1, ], gamma.pars[2, ])))
-sink("/dev/null")
-set.seed(1); warm <- try(fit(exp(rnorm(200, rep(1:k, 100), 0.2)), rep(1, 200), maxit = 3), TRUE)
-set.seed(1); seconds <- sum(system.time(found <- fit(rows[[1]], rows[[2]]))[1:2])
-sink()
-cat("[", paste(sprintf("%.17g", c(seconds, found)), collapse = ","), "]")
-"""
+class _RPackage:
+    """A package of R in one process for all cases, which reads a sample and prints a fit."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.process: subprocess.Popen | None = None
+
+    def fit(self, variant: str, case: Case) -> Fitted:
+        if self.process is None or self.process.poll() is not None:
+            command = ["Rscript", str(Path(__file__).with_name("peers.R")), self.name]
+            pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+            self.process = subprocess.Popen(command, **pipes, stderr=subprocess.DEVNULL, text=True)
+        ended = np.ones(case.times.size) if case.censored is None else ~case.censored
+        numbers = " ".join(f"{x:.17g}" for x in np.append(case.times, ended))
+        print(variant, case.family, case.k, numbers, file=self.process.stdin, flush=True)
+        # Compiled code may print lines of its own.
+        answer = next(line for line in self.process.stdout if line.startswith("fit:"))
+        seconds, *found = map(float, answer.split()[1:])
+        return _mixture(case.family, *np.reshape(found, (3, -1))), seconds
 
 
-def _mixtools(case: Case) -> Fitted:
-    ended = np.ones(case.times.size) if case.censored is None else ~case.censored
-    rows = "".join(f"{t:.17g} {int(d)}\n" for t, d in zip(case.times, ended, strict=True))
-    command = ["Rscript", "-e", _MIXTOOLS, case.family, str(case.k)]
-    run = subprocess.run(command, input=rows, capture_output=True, text=True, timeout=60)
-    run.check_returncode()
-    seconds, *found = json.loads(run.stdout)
-    return _mixture(case.family, *np.reshape(found, (3, case.k))), seconds
+def _r_tools() -> dict[str, Tool]:
+    """The peers in R that are installed."""
+    if not shutil.which("Rscript"):
+        return {}
+    probe = ["Rscript", "-e", "cat(.packages(all.available = TRUE))"]
+    installed = subprocess.run(probe, capture_output=True, text=True).stdout.split()
+    packages = {name: _RPackage(name) for name in installed}
+    return {
+        name: Tool(partial(packages[package].fit, variant), takes, slow=package == "mixtools")
+        for name, package, variant, takes in (
+            ("mixR", "mixR", "mixR", _uncensored),
+            ("rebmix", "rebmix", "rebmix", _uncensored),
+            ("rebmix, with EM", "rebmix", "rebmix_em", _uncensored),
+            ("mixtools", "mixtools", "mixtools", lambda c: c.family == "weibull" or _uncensored(c)),
+        )
+        if package in packages
+    }
+
+
+def _uncensored(case: Case) -> bool:
+    return case.censored is None
 
 
 def _gaussian(case: Case) -> bool:
@@ -108,13 +128,10 @@ def _gaussian(case: Case) -> bool:
 
 TOOLS = {
     "Sojourn": Tool(_sojourn),
-    "surpyval": Tool(_surpyval),
-    "reliability": Tool(_reliability, lambda case: (case.family, case.k) == ("weibull", 2)),
+    "surpyval": Tool(_surpyval, slow=True),
+    "reliability": Tool(
+        _reliability, lambda case: (case.family, case.k) == ("weibull", 2), slow=True
+    ),
     "scikit-learn": Tool(_scikit_learn, _gaussian),
     "scikit-learn, 5 starts": Tool(partial(_scikit_learn, n_init=5, tol=1e-6), _gaussian),
-}
-_PROBE = ["Rscript", "-e", "library(mixtools)"]
-if shutil.which("Rscript") and not subprocess.run(_PROBE, capture_output=True).returncode:
-    TOOLS["mixtools"] = Tool(
-        _mixtools, lambda case: case.family == "weibull" or case.censored is None
-    )
+} | _r_tools()

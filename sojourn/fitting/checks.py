@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sojourn.fitting import lifetime_checks
-from sojourn.fitting.candidates import Candidate, Scorer
+from sojourn.fitting.candidates import AT_LIMIT, Candidate, Scorer
 from sojourn.fitting.options import Options
 from sojourn.fitting.points import rows_at
 from sojourn.laws import LogTimeMixture, Mixture
@@ -204,7 +204,7 @@ def _about_shape(scorer: Scorer, chosen: Candidate) -> Iterator[Note]:
             f"A bound was active: component {k} is narrower than {least}, so there are no standard "
             f"errors. If it is a fixed length, give that with {option('points')}.",
         )
-    if chosen.converged and chosen.status != "ok":
+    if chosen.converged and chosen.status not in ("ok", AT_LIMIT):
         yield Note(f"{chosen.status}.", "dropped")
     if (negative := chosen.law.cdf(-1e-300)) > _NEGLIGIBLE:
         yield warning(

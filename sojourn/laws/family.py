@@ -79,28 +79,36 @@ class Family(ABC):
     # The law of t.
 
     def logpdf(self, t: Array, *params: float) -> Array:
+        """The log density at t."""
         return self.distribution(*params).logpdf(t)
 
     def logcdf(self, t: Array, *params: float) -> Array:
+        """The log of P(T ≤ t)."""
         return self.distribution(*params).logcdf(t)
 
     def logsf(self, t: Array, *params: float) -> Array:
+        """The log of P(T > t)."""
         return self.distribution(*params).logsf(t)
 
     def log_hazard(self, t: Array, *params: float) -> Array:
+        """The log of the density over P(T > t)."""
         return self.logpdf(t, *params) - self.logsf(t, *params)
 
     def ppf(self, q: Array, *params: float) -> Array:
+        """The time by which the share q has ended."""
         return self.distribution(*params).ppf(q)
 
     def mean(self, *params: float) -> float:
+        """The mean; infinite where the integral diverges."""
         # SciPy reports a moment that diverges as NaN in some families.
         return float(np.nan_to_num(self.distribution(*params).mean(), nan=np.inf, posinf=np.inf))
 
     def var(self, *params: float) -> float:
+        """The variance; infinite where the integral diverges."""
         return float(np.nan_to_num(self.distribution(*params).var(), nan=np.inf, posinf=np.inf))
 
     def draw(self, size: Any, rng: np.random.Generator, *params: float) -> Array:
+        """Random durations, in an array of this size."""
         return self.ppf(np.asarray(rng.random(size)), *params)
 
     # The law of u = ln t − location, which the fitter works with.

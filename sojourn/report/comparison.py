@@ -100,6 +100,10 @@ def comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
 
     For one data set: each family's criterion against the number of components. For several, such
     as the states of a log: each family's ranks and wins among them, and the readiness it implies.
+
+    >>> import sojourn
+    >>> times = sojourn.law("gamma", shape=3, scale=10).rvs(80)
+    >>> ax = sojourn.plots.comparison(sojourn.compare_families(times, components=1, cv=0))
     """
     if not (isinstance(table, pd.DataFrame) and {*_NEEDED, "rank"} <= set(table) and len(table)):
         raise InputError("comparison takes the table of compare_families, with all its columns")

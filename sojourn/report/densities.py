@@ -113,6 +113,10 @@ def density(
     On the "log" `scale` heights are densities of ln t, so equal areas hold equal shares of the
     visits. The legend gives each component's share and median. A point mass is a stem.
     Competing causes divide the density by their hazards.
+
+    >>> import sojourn
+    >>> fit = sojourn.fit(sojourn.law("gamma", shape=3, scale=10).rvs(80), components=[1, 2])
+    >>> ax = sojourn.plots.density(fit)
     """
     visits = Visits.of(fit, scale)
     law, span, ax = visits.law, visits.span(), canvas(ax)
@@ -157,7 +161,12 @@ def _best_of_each_family(fit: Fit) -> list[Mixture]:
 def families(
     fit: Fit, *, scale: str = "log", bins: int | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The best mixture of each family that was tried, over the histogram and kernel estimate."""
+    """The best mixture of each family that was tried, over the histogram and kernel estimate.
+
+    >>> import sojourn
+    >>> fit = sojourn.fit(sojourn.law("gamma", shape=3, scale=10).rvs(80), components=[1, 2])
+    >>> ax = sojourn.plots.families(fit)
+    """
     visits = Visits.of(fit, scale)
     laws, span, ax = [uncut(law) for law in _best_of_each_family(fit)], visits.span(), canvas(ax)
     t = visits.grid(span, *laws)

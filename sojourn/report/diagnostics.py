@@ -60,6 +60,10 @@ def survival(fit: Fit, *, scale: str = "log", ax: Axes | None = None) -> Axes:
 
     The band is Greenwood's pointwise 95% interval, on the log-log scale. With intervals in the
     data the estimate is Turnbull's, and has no band.
+
+    >>> import sojourn
+    >>> fit = sojourn.fit(sojourn.law("gamma", shape=3, scale=10).rvs(80), components=[1, 2])
+    >>> ax = sojourn.plots.survival(fit)
     """
     visits = Visits.of(fit, scale)
     seen, span, ax = fit.empirical, visits.span(running=True), canvas(ax, (5.5, 3.8))
@@ -90,7 +94,12 @@ def survival(fit: Fit, *, scale: str = "log", ax: Axes | None = None) -> Axes:
 
 
 def qq(fit: Fit, *, scale: str = "log", ax: Axes | None = None) -> Axes:
-    """The observed quantiles against the law's. A good fit follows the diagonal."""
+    """The observed quantiles against the law's. A good fit follows the diagonal.
+
+    >>> import sojourn
+    >>> fit = sojourn.fit(sojourn.law("gamma", shape=3, scale=10).rvs(80), components=[1, 2])
+    >>> ax = sojourn.plots.qq(fit)
+    """
     visits = Visits.of(fit, scale)
     times, levels = _positions(visits)
     keep, ax = _thinned(times.size), canvas(ax, (4.6, 4.2))
@@ -121,6 +130,10 @@ def weibull(fit: Fit, *, ax: Axes | None = None) -> Axes:
     """Weibull probability paper: ln(−ln(1 − F)) against ln t.
 
     One Weibull law is a straight line whose slope is its shape; a bend suggests a mixture.
+
+    >>> import sojourn
+    >>> fit = sojourn.fit(sojourn.law("gamma", shape=3, scale=10).rvs(80), components=[1, 2])
+    >>> ax = sojourn.plots.weibull(fit)
     """
     visits = Visits.of(fit, "log")
     if visits.scale != "log":
@@ -162,6 +175,10 @@ def hazard(fit: Fit, *, scale: str = "log", ax: Axes | None = None) -> Axes:
     """The rate at which visits end, by their age, on a log axis. A point mass is a stem.
 
     The steps are the data's own rate, −Δ ln S / Δt, over stretches with equal shares of the visits.
+
+    >>> import sojourn
+    >>> fit = sojourn.fit(sojourn.law("gamma", shape=3, scale=10).rvs(80), components=[1, 2])
+    >>> ax = sojourn.plots.hazard(fit)
     """
     visits = Visits.of(fit, scale)
     span, ax = visits.span(), canvas(ax, (5.5, 3.8))

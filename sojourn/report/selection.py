@@ -24,6 +24,10 @@ def criteria(fit: Fit, *, criterion: str | None = None, ax: Axes | None = None) 
 
     `criterion` is "aic", "aicc", "bic", "ks" or "sse"; by default the fit's own, or else BIC. The
     first three are drawn as the excess over the best, on an axis that is linear up to 10.
+
+    >>> import sojourn
+    >>> fit = sojourn.fit(sojourn.law("gamma", shape=3, scale=10).rvs(80), components=[1, 2])
+    >>> ax = sojourn.plots.criteria(fit)
     """
     Visits.of(fit)
     name = one_of("criterion", criterion or fit.options.criterion or "bic", _NAMES)
@@ -65,6 +69,10 @@ def peaks(fit: Fit, *, scale: str = "log", ax: Axes | None = None) -> Axes:
     """The kernel estimate's peaks as its bandwidth goes from ⅛ to 8 times the default.
 
     A real mode lasts over a wide range of bandwidths. The ticks count the prominent peaks.
+
+    >>> import sojourn
+    >>> fit = sojourn.fit(sojourn.law("gamma", shape=3, scale=10).rvs(80), components=[1, 2])
+    >>> ax = sojourn.plots.peaks(fit)
     """
     visits = Visits.of(fit, scale)
     if (found := visits.kernel()) is None:

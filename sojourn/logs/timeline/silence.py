@@ -66,9 +66,9 @@ def _chance_of_silence(visits: Spells, at: np.ndarray, history: np.ndarray) -> n
     return np.where((fleet_count >= _FEWEST_VISITS) & (fleet_time > 0), chance, 1.0)
 
 
-def _too_long(visits: Spells, among: np.ndarray) -> np.ndarray:
+def _too_long(visits: Spells, among: np.ndarray, history: np.ndarray) -> np.ndarray:
     """The positions of those of these visits, one a unit, that are too long; the longest first."""
-    at, history = np.flatnonzero(among), visits.ended & ~among
+    at = np.flatnonzero(among)
     if not len(at):
         return at
     chance = _chance_of_silence(visits, at, history)
@@ -164,7 +164,11 @@ def note_silences(
     """
     drawn_out = visits.is_last() & ~visits.ended & (runs_on & ~windows.own_end)[visits.unit]
     filled = visits.is_first() & visits.ended & (visits.row < 0) & ~windows.own_start[visits.unit]
-    silent, late = _too_long(visits, drawn_out), _too_long(visits, filled)
+    silent = _too_long(visits, drawn_out, visits.ended)
+    # Where failures come in bursts, the last visits may be the only other long ones.
+    history = ~filled
+    history[silent] = False
+    late = _too_long(visits, filled, history)
     if len(silent):
         _note_silent(visits[silent], visits[drawn_out], windows, ledger, stakes)
     if len(late):

@@ -56,12 +56,14 @@ def _is_named(name: str, asked: Collection[str]) -> bool:
 
 def _may_be_clock(column: Column, asked: Collection[str]) -> bool:
     name = column.name
-    if header_unit(name) or column.kind not in ("number", "label", "length") or column.is_flag:
+    timely = sounds_like_time(name) or names_an_end(name) or key(name) == "hour"
+    if not (timely or _is_named(name, asked)) or header_unit(name) or column.mostly(r"[-/: ]"):
+        return False
+    if column.kind not in ("number", "label", "length") or column.is_flag:
         return False
     if key(name) in ("from", "to") and column.mostly(r"^\d\d?$"):
         return False  # These may be numbered states.
-    timely = sounds_like_time(name) or names_an_end(name) or key(name) == "hour"
-    return _is_named(name, asked) or (timely and column.mostly(r"^\d{4}(\d\d)?$"))
+    return _is_named(name, asked) or column.mostly(r"^\d{4}(\d\d)?$")
 
 
 def _is_padded(column: Column) -> bool:

@@ -27,6 +27,11 @@ _RUNS, _RUN_ROWS = 5, 2000
 _KIND_CELLS = 200
 # A shorter stem, such as "on", must be a whole word of a name.
 _SHORTEST_PREFIX = 4
+_PLAIN_FORMS: tuple[tuple[str, Kind], ...] = (
+    (r"^\D*$", "label"),
+    (r"^\d{1,7}(\.\d+)?$", "number"),
+    (r"^\d{4}-[01]\d-[0-3]\d", "date"),
+)
 _NUMBERED = words("id, no, nr, number, code, order, wo, ticket, cost, km, miles, odometer")
 
 
@@ -73,8 +78,9 @@ class Column:
             return "empty"
         if self._cells.dtype.kind in "Mm":
             return "date" if self._cells.dtype.kind == "M" else "length"
-        if not self.mostly(r"\d"):
-            return "label"
+        # The commonest spellings need none of the long patterns, which are slow to compile.
+        if plain := next((kind for form, kind in _PLAIN_FORMS if self.mostly(form)), None):
+            return plain
         if could_be_numbers(self.some).mean() > 0.5:
             return (
                 "date" if self.mostly(r"^(19|20)\d{6,12}$") and are_dates(self.some) else "number"

@@ -32,35 +32,44 @@ Files = Annotated[
     ),
 ]
 
-_LOG: Group = {
+_COLUMNS: Group = {
     "unit": (list[str], "COL", 'Column of the unit; repeat for several; "" for none.'),
-    "state": (str, "COL", "Column of the state."),
+    "state": (str, "COL", 'Column of the state; "" for none.'),
     "next_state": (str, "COL", "Column of the state entered next."),
     "start": (list[str], "COL", "Column of the start; repeat for a date and a time."),
     "end": (list[str], "COL", "Column of the end; repeat for a date and a time."),
-    "duration": (str, "COL", "Column of the time spent in the state."),
-    "opens": (
-        list[str],
-        "VALUE",
-        "For paired events: the state column's value that opens an outage.",
-    ),
+    "duration": (str, "COL", "Column of the time spent, or one length for all rows, such as 1d."),
+    "rename": (list[str], "OLD=NEW", "Rename a state; repeat to rename or group more."),
+    "max_states": (int, "N", "Refuse more distinct states than this (default 100)."),
+}
+_SHAPES: Group = {
+    "between": (str, "STATE", "The state between rows that are outages or failure times."),
+    "opens": (list[str], "VALUE", "For paired events: the value of --state that opens an outage."),
     "closes": (list[str], "VALUE", "The value that closes an outage."),
     "pair_by": (str, "COL", "Column, such as an alarm's code, that pairs a close with its open."),
     "phases": (list[str], "STATE=COL", "For wide rows: where each phase begins; repeat in order."),
+}
+_WINDOWS: Group = {
     "since": (str, "TIME", "Start of observation."),
     "until": (str, "TIME", "End of observation, or last for each unit's own last row."),
     "roster": (str, "FILE", "A table of units, each with its own since and until if known."),
+    "first_visit": (str, "WORD", "seen, or unseen if it began before the record."),
     "silence": (str, "LENGTH", "In polled rows a longer pause is unobserved: auto, 2h or none."),
-    "between": (str, "STATE", "The state that fills the gaps in a log of outages."),
     "overlap": (str, "RULE", "error (default), latest, or states by priority: A,B,C."),
     "tolerance": (str, "LENGTH", "Close gaps and overlaps up to this length, such as 1min."),
-    "first_visit": (str, "WORD", "seen, or unseen if it began before the record."),
-    "rename": (list[str], "OLD=NEW", "Rename a state; repeat to rename or group more."),
+}
+_DATES: Group = {
     "dates": (str, "ORDER", "day-first, month-first, year-first, excel, unix, or a % format."),
     "timezone": (str, "ZONE", "Zone of times without an offset, such as Europe/Warsaw."),
     "repeated_hour": (str, "WORD", "first or second, for times that clocks showed twice."),
-    "max_states": (int, "N", "Refuse more distinct states than this (default 100)."),
 }
+_LOG_PANELS = {
+    "The log's columns": _COLUMNS,
+    "Outages, events and phases": _SHAPES,
+    "Windows, gaps and overlaps": _WINDOWS,
+    "Dates": _DATES,
+}
+_LOG = _COLUMNS | _SHAPES | _WINDOWS | _DATES
 _DURATIONS: Group = {
     "column": (str, "COL", "Column of the durations."),
     "upper": (str, "COL", "Column of the upper ends of intervals."),
@@ -69,7 +78,7 @@ _DURATIONS: Group = {
     "cause": (str, "COL", "Column of what ended each duration; the causes then compete."),
 }
 _FILE: Group = {
-    "censored": (str, "COL", "Column that is 1 where the time was still running."),
+    "censored": (str, "COL", "Column that is 1 where the time still ran, or COL=VALUE."),
     "event": (str, "COL", "Column that is 1 where the time ended, or on the move made."),
     "time_unit": (str, "UNIT", "Of results and bare numbers: s, min, h (for logs), d, w or y."),
     "number_unit": (str, "UNIT", "Of bare numbers in the file, if not the time unit."),
@@ -80,7 +89,7 @@ _FILE: Group = {
     "totals": (str, "WORD", "drop or keep rows that may be totals of other rows."),
     "skip_bad": (bool, None, "Leave out and count bad rows instead of stopping."),
 }
-_PANELS = {"Reading a log": _LOG, "Reading durations": _DURATIONS, "Reading the file": _FILE}
+_DURATION_PANELS = {"Reading durations": _DURATIONS}
 
 
 def _pairs(name: str, pairs: list[str]) -> dict[str, str]:
@@ -152,21 +161,20 @@ class Reader:
         return (self.log if self.is_log(files) else self.durations)(files, quiet=quiet)
 
 
-def _with_options(command: Command, *groups: Group) -> Command:
-    panels = {panel: group for panel, group in _PANELS.items() if group in groups}
-    return with_options(command, "reader", panels, Reader)
+def _with_options(command: Command, panels: dict[str, Group]) -> Command:
+    return with_options(command, "reader", panels | {"Reading the file": _FILE}, Reader)
 
 
 def reads_log(command: Command) -> Command:
     """Give a command the options of `read_log`."""
-    return _with_options(command, _LOG, _FILE)
+    return _with_options(command, _LOG_PANELS)
 
 
 def reads_durations(command: Command) -> Command:
     """Give a command the options of `read_durations`."""
-    return _with_options(command, _DURATIONS, _FILE)
+    return _with_options(command, _DURATION_PANELS)
 
 
 def reads_either(command: Command) -> Command:
     """Give a command the options of both readers."""
-    return _with_options(command, _LOG, _DURATIONS, _FILE)
+    return _with_options(command, _LOG_PANELS | _DURATION_PANELS)

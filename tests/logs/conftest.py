@@ -134,3 +134,22 @@ def story():
 def noted():
     """The notes of a read, by kind, as (total, example rows)."""
     return lambda result: {note.kind: (note.total, list(note.rows)) for note in result.notes}
+
+
+@pytest.fixture(scope="session")
+def rows():
+    """Rows separated by " / " as lines."""
+    return lambda text: text.replace(" / ", "\n")
+
+
+@pytest.fixture(scope="session")
+def followed(read, rows):
+    """The log that the likeliest fix of a refusal reads, and that fix."""
+
+    def follow(text, **options):
+        with pytest.raises(InputError) as error:
+            read(rows(text), **options)
+        fix = error.value.fixes[0]
+        return read(rows(text), **options | fix), fix
+
+    return follow

@@ -62,7 +62,8 @@ def test_bad_input_exits_with_its_cause(cli, path, arguments, cause):
 )
 def test_every_option_of_a_reader_is_on_the_command_line(add, reader):
     flags = inspect.signature(add(lambda reader: None)).parameters
-    assert set(flags) == set(inspect.signature(reader).parameters) - {"source"}
+    # The command that fits covariates declares that flag itself.
+    assert set(flags) == set(inspect.signature(reader).parameters) - {"source", "covariates"}
 
 
 @pytest.mark.parametrize(

@@ -35,7 +35,7 @@ def _as_clock(table: Table, column: Column, scale: float) -> pd.Series | None:
     `scale` is the hours in 1 where times are plain numbers: 24 for fractions of a day.
     """
     text = as_text(table.frame[column.name])
-    cells = column.text.filter(column.filled)
+    cells = column.text.filter(pa.array(column.filled))
     hours = column.kind == "number" and np.nanmax(column.values) <= _LAST_HOUR
     # 6.30 is half past six, but 6.25 beside 8.50 has quarters of an hour.
     dotted = _all_match(cells, _SPELLINGS[-1][1]) and not _all_match(cells, r"\.(00|25|50)$")

@@ -67,7 +67,7 @@ def _are_days_down(start: Moment, steps: np.ndarray) -> bool:
 
 def _are_ages(start: Moment) -> bool:
     """Whether bare numbers lie so near to zero that they count from the start of the watch."""
-    low, high = np.nanmin(start.values), np.nanmax(start.values)
+    low, high = np.fmin.reduce(start.values), np.fmax.reduce(start.values)
     return not start.dated and bool(0 < low < high - low)
 
 

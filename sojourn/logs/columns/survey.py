@@ -106,6 +106,7 @@ class Column:
     def _lengths(self) -> np.ndarray:
         cells = pd.DataFrame({"hours": as_series(self.text), "row": 0})
         hours = peek_lengths(read_table(cells, Spelling()), "hours")
+        hours = np.where(np.isfinite(hours), hours, np.nan)
         # A name such as "Duration (mm:ss)" says what the first field is.
         in_minutes = clock_unit(self.name) == "min" and self.mostly(r"^\d+:\d\d$")
         return hours / 60 if in_minutes else hours

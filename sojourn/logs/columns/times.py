@@ -150,7 +150,8 @@ def _is_time_of_day(clock: Column, clocks: Sequence[Column]) -> bool:
     """A column such as 01:26:48 is a length if it is small beside its lag behind others."""
     if candidates("duration", [clock.name]) or (clock.values > 24).any():
         return False
-    if candidates("start", [clock.name]) or candidates("end", [clock.name]):
+    named = candidates("start", [clock.name]) or candidates("end", [clock.name])
+    if named or (_START | _END) & set(key(clock.name).split()[-1:]):
         return True
     typical = np.nanmedian(clock.values)
     lags = [(clock.values - other.values + 12) % 24 - 12 for other in clocks if other is not clock]

@@ -80,8 +80,9 @@ _HEADER_UNITS = {
     "y": words("years, yrs"),
 }
 _CLOCK_FORM = re.compile(
-    r"(?<![a-z])(?:in )?(?=([dhgm]))(?:d+|h+|hrs?|hours?|g+|godz|m+|mins?|minutes?)\]?"
-    r"(?::(?:h+|m+|mins?|minutes?|s+|secs?|seconds?))+(?:\.[f0s]+)?(?![a-z])",
+    r"(?<![a-z])(?:in )?(?=([dhgms]))(?:hhmm(?:ss)?|mmss|(?:d+ )?"
+    r"(?:d+|h+|hrs?|hours?|horas|heures|hod|std|g+|godz|m+|mins?|minutes?)\.?\]?"
+    r"(?::(?:h+|m+|mins?|minutes?|s+|se[ck]s?|seconds?))+(?:\.[f0s]*)?)(?![a-z])",
     re.IGNORECASE,
 )
 # Numbers, dates and durations, and what programs write in place of a number.
@@ -103,7 +104,7 @@ def key(name: str) -> str:
 def clock_unit(name: str) -> str | None:
     """The unit of the first field, where a name shows a clock's form: "h" for "Time (hh:mm)"."""
     found = _CLOCK_FORM.search(name)
-    return found and {"d": "d", "h": "h", "g": "h", "m": "min"}[found[1].lower()]
+    return found and {"d": "d", "m": "min"}.get(found[1].lower(), "h")
 
 
 def header_unit(name: str) -> str | None:

@@ -8,8 +8,9 @@ INSTALL ?=
 PIP = $(if $(INSTALL),$(INSTALL) $(BIN)/python,$(BIN)/python -m pip install --quiet)
 
 # The first give the README's figures of speed. The studies are long simulations.
-BENCHMARKS = peers reading process
-STUDIES = readiness study_calibration fit_calibration fleet trend
+BENCHMARKS = speed peers
+STUDIES = readiness study_calibration fit_calibration fleet trend silence lifetimes regression \
+	hidden forecast reading process
 
 .PHONY: demo test lint bench studies bench-quick
 .PRECIOUS: $(VENV)/.with-%

@@ -10,7 +10,7 @@ NOTEBOOKS = sorted(Path(__file__).parents[1].glob("notebooks/*.ipynb"))
 
 # What the text of a notebook tells its reader to expect.
 CLAIMS = {
-    "1_quick_start": "assert round(study.observed_readiness, 3) == 0.835 and low < 0.86 < high",
+    "1_quick_start": "assert list(kinds['state'][:2]) == [state] * 2 and state == 'repair'",
     "2_the_five_papers": "assert round(real.process.readiness(real.ready), 3) == 0.860",
     "3_fleet_refits": (
         "assert fleet.refitted == ['V25', 'V26']\n"

@@ -1,12 +1,13 @@
 """Saving and loading.
 
-`version_1.json` stands for the files that users hold, so it must load for ever. Only while
-format 1 is unreleased may it be written anew, from the root of the repository:
+`version_1.json` and `version_2.json` stand for the files that users hold, so they must load for
+ever, and are never written anew. Each came from the study.json of
 
     sojourn analyze tests/study/version_1.csv --ready up --by transition \\
         --timezone Europe/Warsaw --out DIR
 
-and copied from the saved study in DIR.
+and `version_1_unseen.json` from the same with `--first-visit unseen --family gamma --components 1`
+in place of `--by transition`.
 """
 
 import dataclasses
@@ -77,8 +78,9 @@ def test_every_kind_of_column_comes_back(log_of, tmp_path):
     assert_same(sojourn.load(study.save(tmp_path / "study.json")), study)
 
 
-def test_a_version_1_file_still_loads():
-    study = sojourn.load(KEPT)
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_file_of_each_version_still_loads(version):
+    study = sojourn.load(KEPT.with_name(f"version_{version}.json"))
     log = sojourn.read_log(KEPT.with_suffix(".csv"), timezone="Europe/Warsaw")
     for column in log.visits:
         assert study.log.visits[column].dropna().tolist() == log.visits[column].dropna().tolist()
@@ -88,6 +90,23 @@ def test_a_version_1_file_still_loads():
     assert study.readiness == pytest.approx(share, abs=0.01)
     assert study.fits["up", "repair"].law.mean() > 0
     assert not study.fits["repair"].candidates.empty
+
+
+def test_fits_by_the_method_since_corrected_are_made_again():
+    study = sojourn.load(KEPT.with_name("version_1_unseen.json"))
+    log = sojourn.read_log(KEPT.with_suffix(".csv"), timezone="Europe/Warsaw", first_visit="unseen")
+    today = sojourn.analyze(log, ready="up", family="gamma", components=1)
+    assert study.readiness == pytest.approx(today.readiness, rel=1e-6)
+    assert study.notes[0].kind == "refitted"
+    assert f"{study.readiness:.2%}" not in study.notes[0]
+
+
+def test_a_changed_number_is_found_by_the_checksum(tmp_path):
+    stored = json.loads(KEPT.with_name("version_2.json").read_text())
+    stored["log"]["visits"][4]["values"][3] *= 2
+    (tmp_path / "bad.json").write_text(json.dumps(stored))
+    with pytest.raises(sojourn.InputError, match="not those that were saved"):
+        sojourn.load(tmp_path / "bad.json")
 
 
 def changed(edit):

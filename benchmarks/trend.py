@@ -10,19 +10,21 @@ import pandas as pd
 from records import MEAN_DOWN, MEAN_UP, Fleet, simulate
 
 import sojourn
-from sojourn.study.trend import trend
+from sojourn.study.trend import History, Trend
 
 CYCLE = MEAN_UP + MEAN_DOWN
+STATES = pd.CategoricalDtype(["down", "up"])
 
 
 def as_log(record: pd.DataFrame, first_elapsed: float = np.nan) -> sojourn.Log:
     """The log that `read_log` would give, made directly because reading takes most of the time."""
     first, last = (record["unit"].diff(step) != 0 for step in (1, -1))
     elapsed = np.where(first, first_elapsed, 0.0)
+    is_up = (record["state"] == "up").to_numpy(int)
     columns = {
         "unit": record["unit"],
-        "state": record["state"],
-        "next_state": record["state"].shift(-1).mask(last),
+        "state": pd.Categorical.from_codes(is_up, dtype=STATES),
+        "next_state": pd.Categorical.from_codes(np.where(last, -1, 1 - is_up), dtype=STATES),
         "start": record["start"],
         "duration": record["end"] - record["start"],
         "censored": last | (elapsed != 0),
@@ -68,7 +70,7 @@ def storms(rng):
 
 
 def rising(factor):
-    """The rate of stops grows steadily, by this factor over the record."""
+    """Stops come more often and end sooner, by this factor from the record's start to its end."""
     return lambda rng: lambda times: np.log1p(times * (factor - 1)) / np.log(factor)
 
 
@@ -97,21 +99,24 @@ CHANGING = {
 
 
 def found(draw, runs, rng):
-    """The shares of runs with p ≤ 0.05. Units are tested in every tenth run, which is plenty."""
-    pvalues, units = [], []
+    """The shares of runs with p ≤ 0.05. Laplace's test and the units' are made in every fifth."""
+    fleet, laplace, units = [], [], []
     for run in range(runs):
-        result = trend(draw(rng), ["up"])
-        pvalues.append([*result.fleet["pvalue"], result.classical.at["laplace", "pvalue"]])
-        if run % 10 == 0 and len(result.units) > 1:
-            units += result.units["stops_pvalue"].dropna().tolist()
+        history = History(draw(rng), ["up"])
+        fleet.append([history.stops_drift().pvalue, history.repairs_drift().pvalue])
+        if run % 5 == 0:
+            result = Trend(history, "h")
+            laplace.append(result.classical.at["laplace", "pvalue"])
+            units += result.units["stops_pvalue"].dropna().tolist() * (len(history.names) > 1)
     by_unit = np.mean(np.array(units) <= 0.05) if len(units) >= runs / 2 else np.nan
-    return [*np.mean(np.array(pvalues) <= 0.05, axis=0), by_unit]
+    return [*np.mean(np.array(fleet) <= 0.05, axis=0), np.mean(np.array(laplace) <= 0.05), by_unit]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
     parser.add_argument("--runs", type=int, default=1000)
+    parser.add_argument("--only", default="", help="the cases whose names hold this text")
     options = parser.parse_args()
     runs = 5 if options.quick else options.runs
     error = (0.05 * 0.95 / runs) ** 0.5
@@ -119,6 +124,8 @@ def main():
     print(f"{'':30}{'stops':>9}{'repairs':>9}{'Laplace':>9}{'by unit':>9}")
     for cases, own in ((STEADY, runs), (CHANGING, max(runs // 5, 1))):
         for seed, (name, draw) in enumerate(cases.items()):
+            if options.only not in name:
+                continue
             shares = found(draw, own, np.random.default_rng([runs, seed]))
             print(f"{name:30}" + "".join(f"{s:9.1%}" for s in shares).replace("nan%", "   -"))
 

@@ -22,8 +22,10 @@ CELLS = 1024
 FEWEST_EVENTS = 6
 # More cosines give more power, but the quick ones miss the noise of slow bursts.
 _FEWEST_COSINES, _MOST_COSINES = 3, 16
+# A fleet of many units takes so many of the odd cosines, whatever its number of events.
+_ODD_COSINES = 12
 # From so many units of equal weight on, their scatter shows the noise of the slowest bursts too.
-_ENOUGH_UNITS = 5
+_ENOUGH_UNITS = 8
 # A shape that the earlier ones explain to within this share of its variance adds nothing.
 _REDUNDANT = 1e-6
 _MIDDLES = (np.arange(CELLS) + 0.5) / CELLS
@@ -64,7 +66,7 @@ def _tally(unit: np.ndarray, place: Array, weight: Array, units: int) -> sparse.
     return sparse.coo_array((weight, (unit, cell)), (units, CELLS))
 
 
-def _cosines(events: Array | float) -> Array:
+def _cosines(events: np.ndarray | float) -> Array:
     """How many cosines so many events of one unit can bear."""
     return np.clip(np.rint(0.4 * np.power(events, 2 / 3)), _FEWEST_COSINES, _MOST_COSINES)
 
@@ -95,7 +97,9 @@ def _as_many_as(weights: Array) -> float:
     return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
 
 
-def _fleet_test(seen: sparse.coo_array, due: sparse.coo_array, events: Array, marks: bool) -> Drift:
+def _fleet_test(
+    seen: sparse.coo_array, due: sparse.coo_array, events: np.ndarray, marks: bool
+) -> Drift:
     """`due` holds the steps of each unit's expected events by cell, and `seen` what happened."""
     if events.sum() < FEWEST_EVENTS:
         return Drift()
@@ -112,7 +116,7 @@ def _fleet_test(seen: sparse.coo_array, due: sparse.coo_array, events: Array, ma
     means, by_cell = expected(shapes), np.bincount(due.col, due.data, CELLS).cumsum()
     information = (shapes.T * by_cell) @ shapes - (means.T / size) @ means
     scores = _whitened(seen @ shapes - (0 if marks else means), information)
-    count = _cosines(events.sum() if many else events @ events / events.sum())
+    count = _ODD_COSINES if many else _cosines(events @ events / events.sum())
     trend, noise = scores[:, 0], scores[:, 2 : 2 + int(count)]
     if noise.shape[1] < 2:
         return Drift()
@@ -123,7 +127,10 @@ def _fleet_test(seen: sparse.coo_array, due: sparse.coo_array, events: Array, ma
         own_trend = (trend - share * trend.sum()) ** 2
         own_noise = ((noise - np.outer(share, noise.sum(axis=0))) ** 2).mean(axis=1)
         if min(own_noise.sum(), own_trend.sum()) > _REDUNDANT * variance:
-            variance *= own_trend.sum() / own_noise.sum()
+            # Regular stops move it less, but that holds only for the noise that units do not share.
+            shared = max(variance - own_noise.sum(), 0.0)
+            ratio = own_trend.sum() / own_noise.sum()
+            variance = (variance - shared) * ratio + shared * max(ratio, 1.0)
             df = 1 / (1 / df + 1 / (_as_many_as(weight) - 1))
     return Drift(float(trend.sum() / math.sqrt(max(variance, 1e-12))), df, variance)
 
@@ -140,7 +147,7 @@ def rate_drift(unit: np.ndarray, places: Array, watched: tuple[np.ndarray, Array
     rate = np.divide(events, time * CELLS, out=np.zeros(units), where=time > 0)
     steps = cover_steps(owner, start * CELLS, end * CELLS, (units, CELLS), rate[owner])
     seen = _tally(unit.repeat(each), places.ravel(), np.full(places.size, 1 / each), units)
-    return _fleet_test(seen, steps, 1.0 * events, marks=False)
+    return _fleet_test(seen, steps, events, marks=False)
 
 
 def _centred(unit: np.ndarray, values: Array) -> Array:
@@ -151,7 +158,7 @@ def value_drift(unit: np.ndarray, place: Array, values: Array) -> Drift:
     """Test for a trend in the values that events carry, with times scaled to run from 0 to 1."""
     if not len(unit):
         return Drift()
-    events = 1.0 * np.bincount(unit)
+    events = np.bincount(unit)
     cell = np.floor(np.clip(place * CELLS, 0, CELLS - 1))
     due = cover_steps(unit, cell, cell + 1, (len(events), CELLS))
     seen = _tally(unit, place, _centred(unit, values), len(events))

@@ -4,6 +4,7 @@ import math
 from numbers import Real
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -32,7 +33,7 @@ def absorption(study: Study, *, horizon: float | None = None, ax: Axes | None = 
         raise InputError(f"horizon is {horizon!r}; give a positive number, in the log's unit")
     found = study.absorption()
     t = np.linspace(0, horizon or found.horizon or 1.0, _STEPS + 1)
-    table, ax, entries = found.probabilities(t), canvas(ax), []
+    table, ax, entries = found.probabilities(t), canvas(ax), list[Artist]()
     likeliest = table["model"].groupby("state", sort=False).max().nlargest(_MOST_STATES).index
     for k, state in enumerate(table.index.unique("state").intersection(likeliest, sort=False)):
         model, observed, low, high = (

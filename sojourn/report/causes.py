@@ -29,8 +29,9 @@ from sojourn.units import readable
 
 _POINTS = 400
 _NAMES = {"readiness": "readiness", "mtbf": "MTBF", "mttr": "MTTR"}
-# The axis shows every period's figure, and the limits of this share of the periods.
-_LIMITS_SHOWN = 0.75
+# The axis shows the limits of this share of the periods, and the figure of each period that has
+# this share of the usual time observed.
+_LIMITS_SHOWN, _LEAST_OBSERVED = 0.75, 0.1
 
 
 def _study(study: Any) -> Study:
@@ -58,16 +59,23 @@ def downtime(study: Study, *, by: Any = None, most: int = 10, ax: Axes | None = 
     if not (isinstance(most, int) and most > 1):
         raise InputError(f"most is {most!r}; give a whole number of bars, 2 or more")
     table, unit = _study(study).downtime(by), study.log.time_unit
+    if of_stops := not table["time"].any():
+        table = table.assign(share=table["stops"] / table["stops"].sum())
     shown = table if len(table) <= most else table.head(most - 1)
     bars = [
-        (plain(cause), share, f"{counted(stops, 'stop')}, mean {readable(mean, unit)}", ORANGE)
+        (
+            plain(cause),
+            share,
+            counted(stops, "stop") + f", mean {readable(mean, unit)}" * (not of_stops),
+            ORANGE,
+        )
         for cause, share, stops, mean in shown[["share", "stops", "mean"]].itertuples()
     ]
     if rest := len(table) - len(shown):
         bars.append((f"{rest:,} others", table["share"].tail(rest).sum(), "", PALE))
     ax = canvas(ax, (7.5, 1.0 + 0.3 * max(len(bars), 2)))
-    if not table["time"].any():
-        return _nothing(ax, "No time down was seen.")
+    if table.empty:
+        return _nothing(ax, "No stop was seen.")
     names, shares, remarks, colours = zip(*bars, strict=True)
     drawn = ax.barh(range(len(bars)), shares, 0.7, color=colours)
     labels = [share_text(s) + f"  ({r})" * bool(r) for s, r in zip(shares, remarks, strict=True)]
@@ -76,7 +84,9 @@ def downtime(study: Study, *, by: Any = None, most: int = 10, ax: Axes | None = 
     ax.set(xlim=(0, 1.7 * max(shares)), ylim=(len(bars) - 0.4, -0.6))
     ax.set_xticks([tick for tick in ax.get_xticks() if tick <= min(ax.get_xlim()[1], 1 + 1e-9)])
     ax.xaxis.set_major_formatter(percent_tick)
-    ax.set_xlabel(f"share of the time down, by {plain(table.index.name)}")
+    ax.set_xlabel(
+        f"share of the {'stops' if of_stops else 'time down'}, by {plain(table.index.name)}"
+    )
     return ax
 
 
@@ -127,7 +137,8 @@ def by_period(
     else:
         edges = edges.to_numpy()
         time_axis(ax, unit, "linear", label="time")
-    whole = _observed(study)[of]
+    whole, time = _observed(study)[of], table["observed"].to_numpy()
+    known &= time >= _LEAST_OBSERVED * np.median(time[known])
     bottom = min(np.quantile(low[known], 1 - _LIMITS_SHOWN, method="higher"), value[known].min())
     top = max(np.quantile(high[known], _LIMITS_SHOWN, method="lower"), value[known].max())
     if of == "readiness":

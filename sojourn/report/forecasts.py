@@ -83,7 +83,13 @@ def availability(
     time_unit: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A(t), the chance of being ready at each time up to `horizon`, and its long-run limit."""
+    """A(t), the chance of being ready at each time up to `horizon`, and its long-run limit.
+
+    `model` is a study, a model file's `Model` or an `smp.SemiMarkov`, and `horizon` is in its unit.
+    Time runs from entering `start`, by default the ready state that holds the most time.
+
+    >>> ax = sojourn.plots.availability(sojourn.examples.load("vehicle_four_state"), horizon=500)
+    """
     subject = Subject.of(model, ready, time_unit)
     with as_input_errors():
         process, up, start = subject.process, _ready(subject), _start(subject, start)
@@ -111,7 +117,13 @@ def reliability(
     time_unit: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """R(t), the chance of having been ready throughout, and the mean time to the first stop."""
+    """R(t), the chance of having been ready throughout, and the mean time to the first stop.
+
+    `model` is a study, a model file's `Model` or an `smp.SemiMarkov`, and `horizon` is in its unit.
+    Time runs from entering `start`, by default the ready state that holds the most time.
+
+    >>> ax = sojourn.plots.reliability(sojourn.examples.load("vehicle_four_state"), horizon=500)
+    """
     subject = Subject.of(model, ready, time_unit)
     with as_input_errors():
         process, up, start = subject.process, _ready(subject), _start(subject, start)
@@ -137,7 +149,13 @@ def probabilities(
     time_unit: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """P(t), the chance of being in each state. The legend is in order of the final chance."""
+    """P(t), the chance of being in each state. The legend is in order of the final chance.
+
+    `model` is a study, a model file's `Model` or an `smp.SemiMarkov`, and `horizon` is in its unit.
+    Time runs from entering `start`, by default the ready state that holds the most time.
+
+    >>> ax = sojourn.plots.probabilities(sojourn.examples.load("vehicle_four_state"), horizon=500)
+    """
     subject = Subject.of(model, None, time_unit)
     with as_input_errors():
         start = _start(subject, start)

@@ -18,12 +18,11 @@ from sojourn.inference.occupation import Occupation, Stays, aalen_johansen
 from sojourn.laws import Mixture, law
 from sojourn.laws.family import Array
 from sojourn.notes import Note, counted, listed, option, quoted, warning
-from sojourn.samples.columns import amounts
 from sojourn.study.display import percent
 from sojourn.study.model import Model
 from sojourn.study.periods import visit_times
 from sojourn.study.spread import Exits, standard_errors
-from sojourn.units import SECONDS, readable
+from sojourn.units import SECONDS, length_in, readable
 
 # Far finer than the sampling error of any log, and far quicker than the solver's default.
 _TOLERANCE = 2e-4
@@ -127,7 +126,7 @@ class Absorption:
 
     def _matrix(self, model: Mapping[str, Exits]) -> Array:
         states = self._states
-        matrix = np.diag(1.0 * np.isin(states, self.absorbing))
+        matrix = np.diag(np.isin(states, self.absorbing).astype(float))
         for row, exits in zip(matrix, model.values(), strict=False):
             row[[states.index(to) for to in exits.to]] = exits.chances
         return matrix
@@ -258,9 +257,8 @@ class Absorption:
     def _beside(self, t: Any, level: float, integral: bool) -> pd.DataFrame:
         if t is None:
             t = _round_times(self.horizon, self.time_unit)
-        times = amounts(
-            "t", t if np.iterable(t) and not isinstance(t, str) else [t], None, self.time_unit
-        )
+        several = np.iterable(t) and not isinstance(t, str)
+        times = np.array([length_in(one, self.time_unit, "t") for one in (t if several else [t])])
         curve = self.process.time_in_states if integral else self.process.probabilities
         states = self._model.probabilities.index
         states = pd.Index([*self._states, *states.difference(self._states)], name="state")

@@ -29,6 +29,8 @@ _MOST_WORDS = 8
 # A whole number with more values than this, which rises or falls with the length by this rank
 # correlation, is an amount such as a cost, and not a code.
 _FEW_CODES, _AMOUNT = 5, 0.5
+# With so many visits each, on average, the units show their own levels.
+_VISITS_OF_A_UNIT = 4
 # A column counts if it explains this share of the variance, by more than chance at this level.
 _LEAST_GAIN, _CHANCE = 0.01, 0.001
 # A column whose name says that it is a cause loses only to one that explains this many times more.
@@ -39,7 +41,7 @@ def _describes_the_unit(codes: np.ndarray, unit: np.ndarray) -> bool:
     """Whether the value never changes within a unit, though it had many chances to."""
     same_unit = np.diff(unit) == 0
     changes = same_unit & (np.diff(codes) != 0)
-    return same_unit.sum() >= len(unit) / 4 and not changes.any()
+    return same_unit.sum() >= len(unit) / _VISITS_OF_A_UNIT and not changes.any()
 
 
 def _bands_the_length(codes: np.ndarray, length: np.ndarray) -> bool:
@@ -65,7 +67,7 @@ def _is_amount(values: pd.Series, length: pd.Series, named: bool) -> bool:
         return True
     if named or numbers.nunique() <= _FEW_CODES or length[numbers.index].nunique() < 2:
         return False
-    return bool(abs(numbers.corr(length[numbers.index], method="spearman")) > _AMOUNT)
+    return bool(abs(numbers.rank().corr(length[numbers.index].rank())) > _AMOUNT)
 
 
 def _labels(values: pd.Series, visits: pd.DataFrame, named: bool) -> np.ndarray | None:
@@ -76,6 +78,8 @@ def _labels(values: pd.Series, visits: pd.DataFrame, named: bool) -> np.ndarray 
     sizes = np.bincount(codes[codes >= 0], minlength=1)
     if len(names) < 2 or sizes[sizes >= (2 if named else _SHARED_BY)].sum() < sizes.sum() / 2:
         return None
+    if not named and _describes_the_unit(codes, pd.factorize(visits["unit"])[0]):
+        return None
     if types.is_numeric_dtype(values):
         if _is_amount(values, visits["duration"], named):
             return None
@@ -85,8 +89,6 @@ def _labels(values: pd.Series, visits: pd.DataFrame, named: bool) -> np.ndarray 
             return None
         if all(_DATE_OR_CLOCK.match(text) for text in texts):
             return None
-    if not named and _describes_the_unit(codes, pd.factorize(visits["unit"])[0]):
-        return None
     whole = ~visits["censored"].to_numpy(bool)
     return None if _bands_the_length(codes[whole], visits["duration"].to_numpy()[whole]) else codes
 
@@ -117,6 +119,10 @@ def cause_column(down: pd.DataFrame, columns: Iterable[str]) -> str:
     length, state = down["duration"].to_numpy(float), pd.factorize(down["state"])[0]
     # A logarithm keeps one long stop from deciding, and the median added keeps the blips from it.
     size = np.log(length + (np.median(length) or length.mean() or 1.0)) if len(down) else length
+    unit = pd.factorize(down["unit"])[0]
+    if len(down) >= _VISITS_OF_A_UNIT * (unit.max(initial=0) + 1):
+        # Some units are slow to mend, and so is whatever mostly stands for the unit, like its site.
+        size = size - (np.bincount(unit, size) / np.bincount(unit))[unit]
     scores = {"state": (0.0, False, np.inf)}
     for name in columns:
         named = bool(_NAMES_A_CAUSE.search(str(name)))

@@ -13,10 +13,7 @@ from sojourn.logs import Log
 from sojourn.notes import listed, option
 from sojourn.study.cause_column import cause_column
 from sojourn.study.columns import candidates
-from sojourn.study.stops import stop_numbers
-
-#: How the visits that have no value are listed, with their state if there are several.
-NOT_RECORDED = "not recorded"
+from sojourn.study.stops import failure_times_only, stop_numbers
 
 
 def need_ready(log: Log, ready: Collection[str]) -> None:
@@ -30,7 +27,7 @@ def need_ready(log: Log, ready: Collection[str]) -> None:
 
 def _without(log: Log, time_down: float, time: Any) -> dict[str, Any]:
     """The columns that price so much of the time down."""
-    whole = log.visits["duration"].sum()
+    whole = math.nan if failure_times_only(log) else log.visits["duration"].sum()
     with np.errstate(divide="ignore", invalid="ignore"):
         without = np.minimum((whole - time_down) / (whole - time), 1.0)
         return {
@@ -54,7 +51,7 @@ def _causes(values: pd.DataFrame, state: pd.Series) -> tuple[np.ndarray, pd.Inde
     first, several = np.unique(codes, return_index=True)[1], state.nunique() > 1
     labels = [
         " / ".join(_text(value) for value in row if not pd.isna(value))
-        or f"({f'{name}: ' * several}{NOT_RECORDED})"
+        or f"({f'{name}: ' * several}not recorded)"
         for row, name in zip(values.iloc[first].to_numpy(object), state.iloc[first], strict=True)
     ]
     same, names = pd.factorize(pd.Index(labels, dtype=object))

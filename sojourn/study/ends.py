@@ -14,6 +14,9 @@ from sojourn.study.display import moment
 from sojourn.study.periods import visit_times
 from sojourn.units import readable, seconds_in
 
+# A gap of under this share of the visit before it is not worth a word.
+_SHORT_GAP = 0.01
+
 
 def _check(
     log: Log, absorbing: Collection[str], ready: Collection[str], inside: np.ndarray
@@ -63,11 +66,12 @@ def until_absorbed(log: Log, absorbing: Collection[str], ready: Collection[str])
     before = ~inside & np.append(
         inside[1:] & (np.diff(pd.factorize(visits["unit"])[0]) == 0), False
     )
-    unseen = np.flatnonzero(before & ~visits["next_state"].isin(absorbing).to_numpy())
+    start, end = visit_times(log)
+    apart = np.roll(start, -1) - end > _SHORT_GAP * visits["duration"].to_numpy()
+    unseen = np.flatnonzero(before & (apart | ~visits["next_state"].isin(absorbing).to_numpy()))
     notes = []
     if len(unseen):
         # To take these units as lost would hide the very ends that are asked about.
-        start, end = visit_times(log)
         gaps, visits = float((start[unseen + 1] - end[unseen]).sum()), visits.copy()
         visits.loc[unseen, "next_state"] = visits["state"].to_numpy()[unseen + 1]
         visits.loc[unseen, "ended"] = True

@@ -15,7 +15,7 @@ from sojourn.logs import Log
 from sojourn.study.downtime import need_ready
 from sojourn.study.interval import resamples_units
 from sojourn.study.opening import observed_totals
-from sojourn.study.stops import MEASURES, Totals
+from sojourn.study.stops import MEASURES, Totals, failure_times_only
 from sojourn.units import length_in, seconds_in
 
 # Each named period's frequency in pandas, and its mean length in days.
@@ -110,7 +110,7 @@ def _period_totals(log: Log, ready: Collection[str], edges: Array) -> Array:
         spent = steps.toarray().cumsum(axis=1) * np.diff(edges)
         return np.where(spent > slack, spent, 0.0)
 
-    def count(events: Array, when: Array) -> Array:
+    def count(events: Array, when: Array) -> np.ndarray:
         period = np.searchsorted(edges[1:-1], when, side="right")
         return np.bincount(block * periods + period, events, _BLOCKS * periods).reshape(-1, periods)
 
@@ -137,6 +137,8 @@ def by_period(log: Log, ready: Collection[str], period: Any, level: float) -> pd
                 totals.measures(),
                 totals.limits(level, n_boot=_RESAMPLES),
             )
+        if failure_times_only(log):
+            figures[np.array(MEASURES) != "mtbf"] = math.nan
         rows.append([own[:2].sum(), own[1].sum(), own[2].sum(), *figures.ravel()])
     names = [measure + end for measure in MEASURES for end in ("", "_low", "_high")]
     table = pd.DataFrame(

@@ -17,23 +17,25 @@ from sojourn.inference.growth import Growth, classical_tests, power_law, unit_st
 from sojourn.inference.significance import LEVEL, holm, p_text
 from sojourn.laws.family import Array
 from sojourn.logs import Log
-from sojourn.notes import Note, listed, option
+from sojourn.notes import Note, listed, option, warning
 from sojourn.study.display import percent
 from sojourn.study.downtime import need_ready
 from sojourn.study.periods import visit_times
-from sojourn.study.stops import Totals, stop_numbers
+from sojourn.study.stops import Totals, failure_times_only, stop_numbers
 from sojourn.units import readable
 
-# A trend is clear at this level, and matters if the share of time down in the later half of the
-# record is off the whole record's by this part of it.
+# A trend is clear at this level. It matters if, in the later half of the record, the share of time
+# down or the measure that changes is off the whole record's by this part of it.
 _CLEAR, _MATTERS = 0.01, 0.05
+# With under so many degrees of freedom, a test that nearly finds a trend is worth a word.
+_FEW_DEGREES, _NEARLY = 5, 0.1
 # Units with so many stops each can spare the time before the first and after the last.
 _STOPS_TO_SPARE = 4
 # That time is kept if it is over this share of the unit's, and over so many of its mean times up.
 _LONG_CALM, _CALM_CYCLES = 0.25, 10
-_WORDS = {
-    "stops": ("Stops are getting", {"worse": "more frequent", "better": "rarer"}, "MTBF"),
-    "repairs": ("Stops are getting", {"worse": "longer", "better": "shorter"}, "MTTR"),
+_CHANGES = {
+    "stops": {"worse": "more frequent", "better": "rarer"},
+    "repairs": {"worse": "longer", "better": "shorter"},
 }
 
 
@@ -44,6 +46,7 @@ class History:
         visits = log.visits
         self.unit, self.names = pd.factorize(visits["unit"])
         self.totals, self.stop = Totals.of(visits, ready), stop_numbers(visits, ready)
+        self.has_lengths = not failure_times_only(log)
         self.start, self.end = visit_times(log)
         self.cut = visits["censored"].to_numpy(bool)
         self.age = pd.Series(self.totals.up).groupby(self.unit).cumsum().to_numpy()
@@ -157,7 +160,8 @@ class Trend:
     def halves(self) -> pd.DataFrame:
         """Readiness, MTBF and MTTR in the `early` and the `late` half of each unit's record."""
         early, late = self._history.halves
-        return pd.DataFrame({"early": early.measures(), "late": late.measures()})
+        table = pd.DataFrame({"early": early.measures(), "late": late.measures()})
+        return table if self._history.has_lengths else table.loc[["mtbf"]].reindex(table.index)
 
     @cached_property
     def fleet(self) -> pd.DataFrame:
@@ -183,7 +187,9 @@ class Trend:
         history, count = self._history, len(self._history.names)
         first, last = history.tested_ages
         unit, age = (own[history.tested_failures] for own in (history.unit, history.age))
-        tests = {"stops": unit_drifts(unit, (age - first[unit]) / (last - first)[unit], count)}
+        tests: dict[str, Any] = {
+            "stops": unit_drifts(unit, (age - first[unit]) / (last - first)[unit], count)
+        }
         unit, _, ranks = history.repairs
         order = np.arange(len(unit)) - np.searchsorted(unit, unit) + 0.5
         tests["repairs"] = unit_drifts(unit, order / np.bincount(unit)[unit], count, ranks)
@@ -191,7 +197,7 @@ class Trend:
             tests = {
                 name: np.array([[t.statistic], [t.pvalue]]) for name, t in self._drifts.items()
             }
-        columns = {"stops": np.bincount(history.failures[0], minlength=count)}
+        columns: dict[str, Any] = {"stops": np.bincount(history.failures[0], minlength=count)}
         columns |= unit_statistics(*history.failures)
         for name, (statistic, pvalue) in tests.items():
             columns[f"{name}_pvalue"] = pvalue
@@ -223,23 +229,43 @@ class Trend:
         return pd.Series([0.0, *mean, mean.max(initial=0.0)], index, name="stops")
 
     def _sentence(self, name: str) -> str:
-        row, (subject, changes, measure) = self.fleet.loc[name], _WORDS[name]
+        row, measure = self.fleet.loc[name], "MTBF" if name == "stops" else "MTTR"
         early, late = (readable(row[half], self.time_unit) for half in ("early", "late"))
+        change = f"getting {_CHANGES[name][row['direction']]} ({p_text(row['pvalue'])})"
+        figures = f"{measure} was {early} in the first half of the record and {late} in the second."
+        # A few long stops can move a mean against the many.
+        rises = (row["direction"] == "worse") == (name == "repairs")
+        if (row["early"] > row["late"]) if rises else (row["early"] < row["late"]):
+            return f"Stops are mostly {change}, though {figures}"
+        return f"Stops are {change}: {figures}"
+
+    @cached_property
+    def _may_change(self) -> str:
+        """A sentence for a record too short to tell a trend from bursts; else empty."""
+        test = self._drifts["stops"]
+        if not (LEVEL < test.pvalue <= _NEARLY and test.df < _FEW_DEGREES):
+            return ""
+        statistic, pvalue = self.classical.loc["laplace"]
+        if not (pvalue <= LEVEL and statistic * test.statistic > 0):
+            return ""
         return (
-            f"{subject} {changes[row['direction']]}: {measure} was {early} in the first half of "
-            f"the record and {late} in the second ({p_text(row['pvalue'])})."
+            f"Stops may be getting {_CHANGES['stops']['worse' if statistic > 0 else 'better']}: "
+            f"Laplace's test says so ({p_text(pvalue)}), but they are too few to rule out bursts."
         )
 
     @property
     def verdict(self) -> str:
         """The tests for the fleet in plain words."""
         direction = self.fleet["direction"]
-        said = [self._sentence(name) for name in _WORDS if direction[name] in ("worse", "better")]
+        said = [self._sentence(name) for name in _CHANGES if direction[name] in _CHANGES[name]]
         asked = {"stops": "how often units stop", "repairs": "how long stops last"}
-        for kind, lead in (
-            ("steady", "No trend shows in"),
-            ("untested", "There is too little to test"),
-        ):
+        if not self._history.has_lengths:
+            del asked["repairs"]
+        if self._may_change:
+            del asked["stops"]
+            said.append(self._may_change)
+        leads = {"steady": "No trend shows in", "untested": "There are too few stops to test"}
+        for kind, lead in leads.items():
             if topics := [words for name, words in asked.items() if direction[name] == kind]:
                 said.append(f"{lead} {' or '.join(topics)}.")
         return " ".join(said)
@@ -247,11 +273,11 @@ class Trend:
     def changing_units(self) -> str:
         """The units that have a trend of their own, in plain words; empty if there is none."""
         said = []
-        for name, (subject, changes, _) in _WORDS.items():
+        for name, changes in _CHANGES.items():
             for direction, change in changes.items():
                 units = self.units.index[self.units[f"{name}_direction"] == direction]
                 if len(units) and len(self.units) > 1:
-                    said.append(f"{subject} {change} for {listed(units, 3)}.")
+                    said.append(f"Stops are getting {change} for {listed(units, 3)}.")
         return " ".join(said)
 
     def to_dict(self) -> dict[str, Any]:
@@ -288,21 +314,22 @@ def trend_notes(found: Trend, *, new: bool = False) -> Iterator[Note]:
 
     Units that are `new` and have few stops have not settled, which the model allows for.
     """
-    clear = [name for name in _WORDS if found._drifts[name].pvalue <= _CLEAR]
+    clear = [name for name in _CHANGES if found._drifts[name].pvalue <= _CLEAR]
     if not clear:
         return
-    early, late = found.halves.loc["readiness"]
-    whole, totals = (early + late) / 2, found._history.totals
+    history, (early, late) = found._history, found.halves.loc["readiness"]
     text = " ".join(map(found._sentence, clear))
-    if new and clear == ["stops"] and not found._history.many_stops:
+    pairs = [(1 - early, 1 - late), *found.fleet.loc[clear, ["early", "late"]].to_numpy()]
+    if new and clear == ["stops"] and not history.many_stops:
         yield Note(f"{text} The units are new, so this may be only their start.", "trend")
-    elif abs(late - whole) <= _MATTERS * min(whole, 1 - whole) and whole < 1:
-        yield Note(f"{text} Readiness has hardly moved.", "trend")
+    elif all(abs(a - b) <= _MATTERS * (a + b) for a, b in pairs[not history.has_lengths :]):
+        yield Note(f"{text} That is too little to matter.", "trend")
     else:
-        yield Note(
-            f"{text} Readiness went from {percent(early)} to {percent(late)}, so the long-run "
-            f"figure is an average of the past; for today's, start later with {option('since')}.",
+        if history.has_lengths:
+            text += f" Readiness went from {percent(early)} to {percent(late)}."
+        time = float(history.totals.up.sum() + history.totals.down.sum())
+        yield warning(
             "trend",
-            level="warning",
-            stake=abs(late - whole) * float(totals.up.sum() + totals.down.sum()),
+            f"{text} The long-run figures average the past; for today's, give {option('since')}.",
+            stake=abs(late - early) / 2 * time if history.has_lengths else 0.0,
         )

@@ -208,7 +208,7 @@ def lifelines(runs: int) -> None:
 
             ((own, _), quick), ((other, _), slow) = seconds(ours, 5), seconds(theirs, 2)
             print(
-                f"{family}, {size:,} visits: {1e3 * quick:.1f} ms against lifelines' {1e3 * slow:.0f} "
+                f"{family}, {size:,} visits: {1e3 * quick:.1f} ms against {1e3 * slow:.0f} "
                 f"ms, {slow / quick:.0f} times; log-likelihood {own - other:+.4f}"
             )
 
@@ -224,9 +224,7 @@ def scale(runs: int) -> None:
             own = given | {"on": on, "family": "weibull", "components": 3}
             _, spent = seconds(lambda own=own: sojourn.fit(**own).effects)
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-            print(
-                f"{size:,} visits, 10 terms, 3 components, on {on}: {spent:.1f} s, peak {peak:.0f} MB"
-            )
+            print(f"{size:,} visits, 10 terms, 3 components, {on}: {spent:.1f} s, {peak:.0f} MB")
 
 
 def _real_repairs(name: str) -> pd.DataFrame:
@@ -249,7 +247,7 @@ def _real_repairs(name: str) -> pd.DataFrame:
 
 
 def _held_out(rows: pd.DataFrame, names: list[str], **form: Any) -> Iterator[float]:
-    """The mean log-likelihood of the later repairs: of their eighth of lengths, and of the length."""
+    """The mean log-likelihood of the later repairs: of their bin of eight, and of the length."""
     train, test = rows[rows["train"]], rows[~rows["train"]]
     edges = np.array([0, *train["duration"].quantile(np.arange(1, 8) / 8), np.inf])
     place = np.searchsorted(edges, test["duration"]) - 1

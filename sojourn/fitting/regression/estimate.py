@@ -186,20 +186,22 @@ class Estimate:
                     "A narrow component rests on few visits, which may lie in line by chance. The "
                     "intervals may then be far too short; compare a fit with fewer components.",
                 )
-        lost = [
-            f"{term.name} on the {on}"
-            for on, places in self._sets()
-            for term, unknown in zip(self.design.terms, self.undetermined[places], strict=True)
-            if unknown
-        ]
-        if lost:
-            yield warning(
-                "separation",
-                f"The data set no limit to the effect of {listed(lost, 4)}: the covariate "
-                "separates the visits, as when none at a level ended, or is nearly "
-                "collinear. The size shown means nothing; merge levels or leave it out.",
-                total=len(lost),
+        unknown = np.any([self.undetermined[places] for _, places in self._sets()], axis=0)
+        if not (lost := [self.design.terms[j].name for j in np.flatnonzero(unknown)]):
+            return
+        if self.form.family:
+            text = (
+                f"The data set no limit to an effect of {listed(lost, 4)}: it separates the "
+                "visits, as when none at a level ended, or it is nearly collinear. Its size "
+                "means nothing; merge levels or leave it out."
             )
+            yield warning("separation", text, total=len(lost))
+        else:
+            text = (
+                f"Some next state never or always follows {listed(lost, 3)}. Its chance there is "
+                "taken as nil or certain, and it has no odds ratio."
+            )
+            yield Note(text, "separation", len(lost))
 
     def leaves_open(self, matrix: Array) -> bool:
         """Whether the time at the average of these rows is beyond what the data can say."""

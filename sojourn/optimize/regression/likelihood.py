@@ -23,7 +23,7 @@ from sojourn.samples.columns import Mask
 _MOST_ELEMENTS = 200_000
 # The damping of a parameter about which the data say nothing is as if this many visits did.
 _LEAST_INFORMATION = 0.1
-# The log of density over chance is held under this where the chance is nil, so that it stays finite.
+# The log of density over chance is held under this where the chance is nil, to stay finite.
 _STEEPEST_EDGE = 40.0
 
 #: A value, its derivative by each predictor, and its second derivative by each pair of them.

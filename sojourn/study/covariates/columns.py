@@ -164,7 +164,7 @@ def design_of(
         elif not built_in and restates_duration(values[ended], duration[ended]):
             raise InputError(
                 f"the covariate {quoted(name)} restates the length of the visits to "
-                f"{quoted(log.visits['state'].iloc[rows[0]])}, so it cannot explain it; leave it out"
+                f"{quoted(log.visits['state'].iloc[rows[0]])}, so it explains nothing; leave it out"
             )
         else:
             own, numbers = described(name, values), values.to_numpy()

@@ -27,6 +27,12 @@ def given_text(study: Study) -> str:
     return f" given {condition_text(condition)}" if condition else ""
 
 
+def _priced(study: Study, model: Covariates) -> list[str]:
+    """The covariates to give readiness for. No one state could come before every visit."""
+    names = [name for name in model.names if model.acts_in(name) and name != "previous state"]
+    return [] if study.why_no_readiness else names
+
+
 def _finding(study: Study, model: Covariates, name: str, tests: pd.DataFrame) -> str:
     """The clearest effect of a covariate, and the readiness at its two extremes."""
     found = tests[(tests["covariate"] == name) & (tests["corrected_pvalue"] < LEVEL)]
@@ -40,14 +46,16 @@ def _finding(study: Study, model: Covariates, name: str, tests: pd.DataFrame) ->
         f"- {name}: in {row['state']}, {row['term']} goes with {ratio} times the {row['on']} "
         f"({limits}), against {row['against'] or 'one less'}."
     )
-    if study.why_no_readiness or len(readiness := model.readiness_by(name)["readiness"]) < 2:
+    if name not in _priced(study, model) or len(table := model.readiness_by(name)) < 2:
         return text
-    worst, best = readiness.idxmin(), readiness.idxmax()
+    # The values that are most surely worst and best; the extremes themselves may be noise.
+    worst = table["change_high"].idxmin()
+    best = table["change_low"].drop(worst).idxmax()
     difference = model.difference({name: worst}, {name: best})
     return f"{text} Readiness if always {_value(worst)} and if always {_value(best)}: {difference}."
 
 
-def _readiness(model: Covariates) -> Part:
+def _readiness(model: Covariates, names: list[str]) -> Part:
     rows = [
         [
             f"{name}={_value(row.Index)}",
@@ -55,8 +63,7 @@ def _readiness(model: Covariates) -> Part:
             f"{100 * row.change:+.2f}",
             f"{100 * row.change_low:+.2f} to {100 * row.change_high:+.2f}",
         ]
-        for name in model.names
-        if model.acts_in(name)
+        for name in names
         for row in model.readiness_by(name).itertuples()
     ]
     return Part(
@@ -82,14 +89,13 @@ def parts(study: Study, details: bool = False) -> list[Part]:
         rows = effect_rows(own.set_index("term"))
         found.append(Part(f"Effects in {state}", list(rows), rows.to_numpy().tolist(), 3))
     found[-1] = found[-1]._replace(sentences=[_LEGEND])
-    return found if study.why_no_readiness else [*found, _readiness(model)]
+    return [*found, _readiness(model, names)] if (names := _priced(study, model)) else found
 
 
 def as_object(study: Study) -> dict[str, Any] | None:
     """The same for JSON; None if the study has no covariates."""
     if (model := study.covariates) is None:
         return None
-    priced = [name for name in model.names if model.acts_in(name) and not study.why_no_readiness]
     return {
         "names": list(model.names),
         "condition": dict(model.condition),
@@ -97,6 +103,6 @@ def as_object(study: Study) -> dict[str, Any] | None:
         "tests": model.tests().to_dict("records"),
         "readiness": {
             name: model.readiness_by(name).rename_axis("value").reset_index().to_dict("records")
-            for name in priced
+            for name in _priced(study, model)
         },
     }

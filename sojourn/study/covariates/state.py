@@ -180,8 +180,19 @@ class StateRegressions:
     def _estimates(self) -> list[Estimate]:
         return [own for own in dict.fromkeys([self.law, self.moves]) if own]
 
+    @property
+    def _told_by_mean(self) -> str | None:
+        """The age, whose effect on the law is not reported where the mean can tell it.
+
+        Every cut visit lies at one end of the ages, so any misfit of the law would pass for one.
+        """
+        return self.design.terms[self.age - 1].covariate if self.age and self.mean else None
+
     def effects(self, level: float) -> Iterator[pd.DataFrame]:
-        yield from (estimate.effects(level) for estimate in self._estimates)
+        for estimate in self._estimates:
+            table = estimate.effects(level)
+            of_law = table["on"].str.startswith("time" if estimate.outcomes else "")
+            yield table[(table["covariate"] != self._told_by_mean) | ~of_law]
         if mean := self.mean:
             places = np.arange(1, mean.x.size)
             yield effects_table(
@@ -192,7 +203,9 @@ class StateRegressions:
         """Each covariate's test in each regression, named for what that is of."""
         for own in self._estimates:
             part = "next state" if not own.form.scales and own.outcomes else "law"
-            yield from ((name, part, pvalue) for name, pvalue in own.pvalues().items())
+            for name, pvalue in own.pvalues().items():
+                if (name, part) != (self._told_by_mean, "law"):
+                    yield name, part, pvalue
         if mean := self.mean:
             names = np.array(["", *(term.covariate for term in self.design.terms)])
             for name in self.design.named:
@@ -204,7 +217,4 @@ class StateRegressions:
             text = "No law with covariates could be fitted, so they only stretch the state's own."
             yield Note(text, "no_regression")
         for estimate in self._estimates:
-            for note in estimate.notes():
-                # A next state that never follows some level is common, and does no harm.
-                harmless = note.kind == "separation" and not estimate.form.family
-                yield Note(note, note.kind, note.total) if harmless else note
+            yield from estimate.notes()

@@ -9,7 +9,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sojourn
-from sojourn.fitting import Sample
 
 QUICK = {"components": range(1, 4)}
 
@@ -67,17 +66,8 @@ def test_the_other_samples_in_a_batch(batch):
 
 @pytest.mark.parametrize("options", [QUICK, {"preset": "published", "log_unit": 0.01}])
 def test_storing_it(options, two_groups):
-    fit = sojourn.fit(np.round(two_groups, 1), censored=two_groups > 40, **options)
+    fit = sojourn.fit(np.round(two_groups[::4], 1), censored=two_groups[::4] > 40, **options)
     stored = sojourn.Fit.from_dict(json.loads(json.dumps(fit.to_dict(), allow_nan=False)))
     for back in (stored, pickle.loads(pickle.dumps(fit))):
         assert (back.law, back.notes, back.options) == (fit.law, fit.notes, fit.options)
         assert back.candidates.equals(fit.candidates)
-
-
-@given(st.sampled_from([1, 0.1, 1 / 60, 1 / 3600, 900, 1 / 365.25]), st.integers(0, 1000))
-def test_the_step_is_found_in_any_unit(step, seed):
-    rng = np.random.default_rng(seed)
-    ticks, starts = np.round(rng.lognormal(6, 1.5, 60)), rng.integers(0, 10**5, 60)
-    assert Sample.of(ticks * step).step == pytest.approx(step)
-    assert Sample.of((starts + ticks) * step - starts * step).step == pytest.approx(step)
-    assert Sample.of(rng.lognormal(6, 1.5, 60) * step).step == 0

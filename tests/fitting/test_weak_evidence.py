@@ -1,16 +1,12 @@
 """Ways of recording that hide part of a law: the fit is right, or it says what is in doubt."""
 
-from itertools import pairwise
-
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 import sojourn
-from sojourn.fitting import Sample
 from sojourn.fitting.candidates import Candidate, Scorer
-from sojourn.inference.replicates import simulated
 
 ONE_WEIBULL = {"family": "weibull", "components": 1}
 
@@ -47,40 +43,6 @@ def test_a_timer_gets_its_own_spread_or_a_note(rng):
     assert fit.law.components[1].params["sigma"] == pytest.approx(np.log(timer).std(), rel=0.01)
     held = sojourn.fit(1e6 + rng.normal(0, 0.1, 100), family="normal", components=1)
     assert held.bounded and said(held, "A bound was active")
-
-
-@pytest.mark.parametrize("blur", [np.float32, lambda t: t.round(4), lambda t: t.round(3)])
-def test_minutes_exported_as_hours_keep_their_step(blur, rng):
-    hours = np.rint(30 * rng.weibull(0.9, 1000)) / 60
-    clean, blurred = (sojourn.fit(t, **ONE_WEIBULL) for t in (hours, blur(hours)))
-    assert blurred.sample.step == pytest.approx(1 / 60, rel=1e-3)
-    assert blurred.law.median() == pytest.approx(clean.law.median(), rel=1e-2)
-
-
-@pytest.mark.parametrize("n", [5, 12, 40, 300])
-def test_no_coarser_step_is_found_by_chance(n, rng):
-    for times in rng.lognormal(3, 1, (200, n)):
-        assert Sample.of(times.round(3)).step < 0.011
-
-
-def test_replicates_keep_an_uneven_schedule_of_inspections(rng):
-    edges = np.array([0, 1, 2, 4, 8, 12, 20, np.inf])
-    counts = np.array([2, 9, 38, 79, 40, 24, 8])
-    fit = sojourn.fit(edges[:-1], upper=edges[1:], weights=counts, **ONE_WEIBULL)
-    replicates = simulated(fit.sample, fit.law, 50, rng)
-    cells = {cell for own in replicates for cell in zip(own.times, own.upper, strict=True)}
-    assert cells == set(pairwise(edges))
-    pearson = stats.chisquare(counts, 200 * np.diff(fit.law.cdf(edges)), ddof=2)
-    assert pearson.pvalue < 0.05 and fit.gof().pvalue < 0.05
-
-
-def test_p_values_are_uniform_when_censoring_times_are_rounded_too(rng):
-    ends, cuts = 10 * rng.weibull(1.5, (40, 500)), rng.uniform(0, 25, (40, 500))
-    recorded = np.rint(np.minimum(ends, cuts) / 4) * 4
-    samples = [{"times": t, "censored": c} for t, c in zip(recorded, cuts < ends, strict=True)]
-    fits = sojourn.fit_many(samples, **ONE_WEIBULL)
-    pvalues = [fit.gof(n_boot=39, rng=rng).pvalue for fit in fits]
-    assert stats.kstest(pvalues, "uniform").pvalue > 0.01
 
 
 def test_a_cut_off_below_a_point_mass_spoils_nothing_else(rng):

@@ -47,7 +47,7 @@ class FitKeywords(TypedDict, total=False):
         Keyword(
             None,
             'The number of continuous components, a range, or "peaks". By default 1 to 5, or 1 '
-            "to 3 with `cure`, `shift` or `competing`.",
+            'to 3 with `cure`, `shift`, `competing` or "gengamma".',
             (str, "N", "A number, a range such as 1-5 (default), or peaks."),
         ),
     ]

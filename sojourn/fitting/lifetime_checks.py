@@ -63,7 +63,10 @@ def _about_shift(law: Mixture, unit: str | None) -> Iterator[Note]:
         if (power := getattr(part.declaration, "power_at_zero", None))
         for values in [list(part.params.values())]
     ]
-    if min(powers, default=float("inf")) <= 1:
+    if all(part.family == "exponential" for part in law.components):
+        text = "An exponential law's shift is the first end, so there are no standard errors."
+        yield Note(text, "bound")
+    elif min(powers, default=float("inf")) <= 1:
         yield warning(
             "bound",
             "The likelihood has no interior maximum: ends are likeliest at the very start, so the "

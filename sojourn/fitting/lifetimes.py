@@ -14,7 +14,7 @@ from sojourn.fitting.result import Fit
 from sojourn.laws import Mixture, law
 from sojourn.laws.families import EXPONENTIAL
 from sojourn.laws.family import Array, Family
-from sojourn.notes import Note, listed, option, warning
+from sojourn.notes import Note, counted, listed, option, warning
 from sojourn.optimize.lifetimes.form import Form
 from sojourn.optimize.lifetimes.rows import Observations
 from sojourn.optimize.lifetimes.search import NO_MAXIMUM, Search, Solution
@@ -70,6 +70,20 @@ def _as_generalised_gamma(plain: Mixture) -> Mixture:
     return Mixture(plain.weights, parts)
 
 
+def _merit(one: Found) -> float:
+    """Minus half of AIC."""
+    return -np.inf if isinstance(one[1], str) else one[1].loglik - one[0].size
+
+
+def _why_no_larger(last: Found | None, before: Found | None, *, in_full: bool) -> str:
+    """Why the next size is not worth its time, given the two below it; empty if it is."""
+    if last and len(last[0].families) > 1 and isinstance(last[1], str):
+        return "not tried, as fewer components already gave no sound fit"
+    if last and before and not in_full and _merit(last) < _merit(before):
+        return "not tried, as the last component added did not help"
+    return ""
+
+
 class _Trials:
     """The models of one sample."""
 
@@ -105,7 +119,7 @@ class _Trials:
         k, visits, values = len(form.families), self.sample.n_ended, _distinct_ends(self.sample)
         least = LEAST_VISITS * k if len(self.sizes) > 1 and k > 1 else 0
         if values < form.places[-1][-1] + 1 + form.shift or visits < least:
-            return f"too few visits: {visits:g} ended, on {values} values"
+            return f"too few visits: {visits:g} ended, on {counted(values, 'value')}"
         begun = np.column_stack([starts(form, self.data.coarse), *self._nested(form)])
         return self._search(form).run(begun)
 
@@ -122,26 +136,24 @@ class _Trials:
 
     def mixed(self, found: list[Found]) -> Found:
         """From the best of these, change one component's family at a time while AIC falls."""
-
-        def merit(one: Found) -> float:
-            return -np.inf if isinstance(one[1], str) else one[1].loglik - one[0].size
-
-        best = max(found, key=merit)
+        best = max(found, key=_merit)
         while not isinstance(best[1], str):
-            better = max(self._changes(best[0], best[1].x), key=merit, default=best)
-            if merit(better) <= merit(best) + 1e-3:
+            better = max(self._changes(best[0], best[1].x), key=_merit, default=best)
+            if _merit(better) <= _merit(best) + 1e-3:
                 break
             best = better
         return best
 
-    def candidates(self, families: Sequence[Family]) -> list[Candidate]:
+    def candidates(self, families: Sequence[Family], *, in_full: bool) -> list[Candidate]:
         found: dict[tuple[str, int], Found] = {}
         for family in families:
             for k in self.sizes:
-                form, smaller = self.form(family, k), found.get((family.name, k - 1))
-                given_up = k > 2 and smaller and isinstance(smaller[1], str)
-                reason = "not tried, as fewer components already gave no sound fit"
-                found[family.name, k] = form, reason if given_up else self.best(form)
+                form, smaller = (
+                    self.form(family, k),
+                    [found.get((family.name, k - i)) for i in (1, 2)],
+                )
+                reason = _why_no_larger(*smaller, in_full=in_full)
+                found[family.name, k] = form, reason or self.best(form)
         for k in (k for k in self.sizes if k > 1 and self.options.mixed):
             found["mixed", k] = self.mixed([found[family.name, k] for family in families])
         return [_candidate(name, *one, self.data) for (name, _), one in found.items()]
@@ -183,7 +195,7 @@ def _remarks(trials: _Trials, candidates: Sequence[Candidate]) -> Iterator[Note]
         )
 
 
-def _fit(sample: Sample, options: Options) -> Fit:
+def _fit(sample: Sample, options: Options, in_full: bool) -> Fit:
     options = with_causes(options, causes_of(sample))
     _check(sample, options)
     trials, candidates = _Trials(sample, options), list[Candidate]()
@@ -195,18 +207,18 @@ def _fit(sample: Sample, options: Options) -> Fit:
             (found,) = fitter.fit_samples([sample], own, in_full=True)
             # Of a fit that had to be held at a bound, nothing is worth comparing.
             candidates += found.tried if isinstance(found, Fit) and not found.bounded else ()
-    candidates += trials.candidates(families)
+    candidates += trials.candidates(families, in_full=in_full)
     if not any(candidate.law for candidate in candidates):
         raise InputError(_why_none(candidates, trials.data.first))
     chosen = Scorer(sample, options).choose(candidates)
     return Fit(sample, options, tuple(candidates), chosen, tuple(_remarks(trials, candidates)))
 
 
-def _fit_or_error(sample: Sample, options: Options) -> Fit | InputError:
+def _fit_or_error(sample: Sample, options: Options, in_full: bool) -> Fit | InputError:
     try:
         # Far from a maximum, terms overflow and underflow; the climb rejects what is not finite.
         with np.errstate(all="ignore"):
-            return _fit(sample, options)
+            return _fit(sample, options, in_full)
     except InputError as error:
         return error
 
@@ -218,8 +230,9 @@ def _why_none(candidates: Sequence[Candidate], first: float) -> str:
             f"end, {first:g}, as it does where ends are likeliest at the very start. Fit without "
             f"{option('shift')}, try {option('family', 'lognormal')}, or subtract a known shift"
         )
-    reasons = dict.fromkeys(f"{c.family} {c.components}: {c.status}" for c in candidates)
-    return f"no candidate could be fitted ({'; '.join(reasons)})"
+    least = min(c.components for c in candidates)
+    reasons = dict.fromkeys(c.status for c in candidates if c.components == least)
+    return f"no candidate could be fitted ({'; '.join(reasons)}); try a simpler model"
 
 
 def fit_samples(
@@ -230,7 +243,7 @@ def fit_samples(
     plain = [sample for sample, own in zip(samples, special, strict=True) if not own]
     fits = iter(fitter.fit_samples(plain, options, in_full=in_full) if plain else ())
     return [
-        _fit_or_error(sample, options) if own else next(fits)
+        _fit_or_error(sample, options, in_full) if own else next(fits)
         for sample, own in zip(samples, special, strict=True)
     ]
 

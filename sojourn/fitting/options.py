@@ -19,8 +19,8 @@ FamilyChoice = str | Family | Iterable[str | Family] | None
 SizeChoice = int | str | Iterable[int] | None
 
 MOST_COMPONENTS = 20
-# The most that are tried unasked. Beside a cure share or a shift, or as causes, data seldom tell
-# more than three apart.
+# The most that are tried unasked. Beside a cure share, a shift or a third shape, or as causes, data
+# seldom tell more than three apart.
 _USUAL_MOST, _USUAL_MOST_FOR_LIFETIMES = 5, 3
 _FAMILIES = ("weibull", "lognormal", "gamma")
 _TIMES = ("points", "cutoff", "log_unit")
@@ -175,9 +175,12 @@ class Options:
         if given["log_unit"] is None:
             given["log_unit"] = 1.0 if unit is None else 1 / seconds_in(unit)
         models: dict[str, Any] = {name: _switch(name, given[name]) for name in LIFETIME_MODELS}
-        most = _USUAL_MOST_FOR_LIFETIMES if any(models.values()) else _USUAL_MOST
+        families, mixed = _families(given["family"])
+        extended = any(models.values()) or any(family.n_shapes for family in families)
+        most = _USUAL_MOST_FOR_LIFETIMES if extended else _USUAL_MOST
         return cls(
-            *_families(given["family"]),
+            families,
+            mixed,
             sizes=_sizes(given["components"], most),
             method=_word("method", given["method"], ("em", "least_squares")),
             scale=scale,

@@ -30,7 +30,8 @@ _METHODS = ("hessian", "bootstrap")
 
 
 def _log_cumulative_hazard(law: Mixture, t: Array) -> Array:
-    return np.log(-law.logsf(t))
+    ended = law.cdf(t)
+    return np.log(np.where(ended < 0.5, -np.log1p(-ended), -law.logsf(t)))
 
 
 # For each curve: the scale on which its limits are symmetric, and the way back from there.
@@ -150,17 +151,30 @@ class Uncertainty:
             table.loc["shift", limits] = table.loc["shift", limits].astype(float).clip(0, first)
         return table.rename_axis("quantity")
 
+    def _from_slopes(self, delta: Delta, t: Array, of: str, z: float) -> Array:
+        """Limits at z standard errors, as (2, times)."""
+        (onto, back), first = _CURVES[of], self.sample.bounds()[1].min()
+        ages = np.append(t, first)
+        centre, errors = onto(self.law, ages), delta.errors(lambda law: onto(law, ages))
+        # At an end of its range, as S is at t = 0, a curve has no error.
+        reach = z * np.where(np.isfinite(centre), np.nan_to_num(errors, nan=np.inf), 0.0)
+        limits = np.sort([back(centre - reach), back(centre + reach)], axis=0)
+        if self.law.shift and of != "mean_residual":
+            # Where the shift may lie on either side of an age, slopes say nothing. The curve is
+            # then between its value before any end and its limit at the first end.
+            (error,) = delta.errors(lambda law: np.array([law.shift]))
+            widest = np.append(limits[:, -1], back(np.array(-np.inf)))
+            early, near = (ages > 0) & (ages < first), np.abs(ages - self.law.shift) < z * error
+            limits[:, early] = limits[:, early].clip(widest.min(), widest.max())
+            limits[:, early & near] = [[widest.min()], [widest.max()]]
+        return limits[:, :-1]
+
     def _limits(
         self, t: Array, of: str, level: float, method: str | None, n_boot: int, rng: Seed
     ) -> tuple[Array, str]:
         delta = "" if method == "bootstrap" else self._delta()
         if isinstance(delta, Delta):
-            onto, back = _CURVES[of]
-            centre, errors = onto(self.law, t), delta.errors(lambda law: onto(law, t))
-            # At an end of its range, as S is at t = 0, a curve has no error.
-            errors = np.where(np.isfinite(centre), np.nan_to_num(errors, nan=np.inf), 0.0)
-            reach = special.ndtri((1 + level) / 2) * errors
-            return np.sort([back(centre - reach), back(centre + reach)], axis=0), "hessian"
+            return self._from_slopes(delta, t, of, special.ndtri((1 + level) / 2)), "hessian"
         if method == "hessian":
             raise InputError(f"there is no band from the information matrix: {delta}")
         values = self._replicates(lambda law: getattr(law, of)(t), n_boot, rng)

@@ -77,3 +77,14 @@ def test_an_empty_upper_end_is_warned_of_unless_censoring_is_marked():
     assert (note.level, note.total) == ("warning", 2)
     marked = sojourn.fit(**rows, censored=[0, 1, 0, 0])
     assert "empty_upper" not in {note.kind for note in marked.notes}
+
+
+def test_a_band_allows_for_an_earlier_shift_and_is_exact_before_a_point_mass():
+    times = 50 + stats.gamma(4, scale=10).ppf((np.arange(100) + 0.5) / 100)
+    fit = sojourn.fit(times, shift=True, family="gamma", components=1)
+    table = fit.band([0, fit.law.shift - 0.1, fit.law.shift + 0.1], of="cdf")
+    # One end among 100 allows a share of up to 5.4%, by the exact binomial limit.
+    assert table["high"].iloc[0] == 0 < table["high"].iloc[1] <= table["high"].iloc[2] < 0.054
+    assert sojourn.fit([16, 64], weights=[44, 13]).band(10).iloc[0].tolist() == pytest.approx(
+        [1] * 3
+    )

@@ -19,8 +19,8 @@ from sojourn.optimize.table import LEAST_SPREAD
 from sojourn.samples.columns import Mask
 
 # The generalised gamma law's third shape is kept within this. The law then has a hard edge, and
-# its likelihood changes no more.
-_MOST_SHAPE = 1000.0
+# its likelihood changes no more. Among several components, such an edge is mostly chance.
+_MOST_SHAPE, _MOST_SHAPE_AMONG_OTHERS = 1000.0, 20.0
 # A log spread, and a log weight or logit, beyond which nothing changes.
 _WIDEST, _MOST_LOGIT = 4.0, 25.0
 # A shift this near the first end, as a share of the spacing of the earliest ends, has met it. At a
@@ -57,8 +57,9 @@ class Search:
     def __init__(self, form: Form, data: Observations, *, strict: bool = False) -> None:
         self.form, self.data, self.strict = form, data, strict
         self.lower, self.upper = np.array([[-_MOST_LOGIT], [_MOST_LOGIT]]).repeat(form.size, axis=1)
+        shape = _MOST_SHAPE if len(form.families) == 1 else _MOST_SHAPE_AMONG_OTHERS
         limits = np.array(
-            [[-np.inf, np.log(LEAST_SPREAD), 0.0], [np.inf, _WIDEST, np.arcsinh(_MOST_SHAPE)]]
+            [[-np.inf, np.log(LEAST_SPREAD), 0.0], [np.inf, _WIDEST, np.arcsinh(shape)]]
         )
         limits[0, 2] = -limits[1, 2]
         for own in form.places:

@@ -8,7 +8,7 @@ from sojourn.cli.hints import print_advice
 from sojourn.cli.output import print_notes
 from sojourn.errors import InputError
 from sojourn.logs import Log, read_log
-from sojourn.logs.columns.labels import are_activities, ready_by_name
+from sojourn.logs.columns.labels import are_activities, ready_by_name, sounds_stopped
 from sojourn.logs.columns.proposal import FULL_COVER
 from sojourn.logs.roles import FAILURE_TIMES
 from sojourn.notes import listed
@@ -41,6 +41,9 @@ def _likeliest(log: Log, between: str | None, wanted: str) -> tuple[Options, str
     if sparse and not are_activities(log.visits["next_state"].notna().mean(), column, log.states):
         reason = "the rows leave much of the time uncovered, as a log of outages does"
         return {"between": wanted, "ready": [wanted]}, reason
+    others = [state for state in log.states if not sounds_stopped(state)]
+    if 0 < len(others) < len(log.states):
+        return {"ready": others}, "the others sound like stops"
     return {"ready": [log.summary()["time"].idxmax()]}, "it holds the most time"
 
 

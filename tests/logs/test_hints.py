@@ -53,6 +53,10 @@ def trips(stops):
     return pd.DataFrame(trip | {"left": counted["start"], "docked": counted["end"]})
 
 
+def with_reasons(stops):
+    return stops.replace({"jam": "Idle"}).rename(columns={"why": "Category"})
+
+
 def events(stops):
     names = {"unit": "node", "start": "fault_start", "end": "fault_end"}
     return stops.rename(columns=names).melt("node", ["fault_start", "fault_end"], "kind", "ts")
@@ -72,7 +76,9 @@ def commands(result):
     ]
 
 
-@pytest.mark.parametrize("export", [work_orders, foreign, trips, events, changes, with_counters])
+@pytest.mark.parametrize(
+    "export", [work_orders, foreign, trips, with_reasons, events, changes, with_counters]
+)
 def test_the_second_command_is_right(cli, tmp_path, stops, export):
     path = tmp_path / "my log.csv"
     export(stops).to_csv(path, index=False)
@@ -88,6 +94,20 @@ def test_the_second_command_is_right(cli, tmp_path, stops, export):
     assert 1 - facts["states"]["running"]["share"] == pytest.approx(down)
 
 
+def test_the_sum_of_two_lengths_is_offered(stops):
+    parts = {"wait_minutes": stops.index % 15 + 1, "down_minutes": stops["minutes"]}
+    parts |= {"work_minutes": parts["down_minutes"] - parts["wait_minutes"]}
+    table = stops[["unit", "start"]].assign(**parts).rename(columns={"down_minutes": "all_minutes"})
+    with pytest.raises(InputError, match="the duration in 'all_minutes'"):
+        read_log(table)
+
+
+def test_gaps_between_shifts_do_not_make_work_an_outage(stops):
+    work = stops.assign(start=stops["end"], end=stops["end"] + pd.Timedelta("5min"), Estado="B")
+    with pytest.raises(InputError, match="the state in 'Estado'"):
+        read_log(pd.concat([stops.assign(Estado="A"), work]).drop(columns=["why", "minutes"]))
+
+
 def test_one_error_says_all_that_is_missing(stops):
     table = pd.concat([work_orders(stops), work_orders(stops).head(1).assign(Tag=None)])
     with pytest.raises(InputError) as error:
@@ -97,8 +117,10 @@ def test_one_error_says_all_that_is_missing(stops):
     assert len(read_log(table, **error.value.fixes[0]).units) == 5
 
 
-def test_time_run_is_not_offered_as_time_down(stops):
-    table = stops[["unit", "start"]].assign(RunningTime=stops["minutes"])
+@pytest.mark.parametrize("other", ["RunningTime", "Hora"])
+def test_other_times_are_not_offered_as_time_down(stops, other):
+    table = stops.assign(RunningTime=stops["minutes"], Hora=stops["start"].dt.strftime("%H:%M"))
+    table = table[["unit", "start", other]]
     with pytest.raises(InputError, match="every row a failure of no length"):
         read_log(table)
 

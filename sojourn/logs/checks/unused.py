@@ -97,7 +97,7 @@ class ColumnChecks(SampledReading):
             fix = {"start": name}
             if self.roles.next_state:
                 fix |= {"state": self.roles.next_state[0], "next_state": ""}
-            if times.starts_at_zero(self.survey[name].values, self.unit):
+            if times.is_own_clock(times.moment(self.survey, [name]), self.unit):
                 fix["until"] = self.options["until"] or "last"
             raise InputError(
                 f"the numbers in column {quoted(name)} rise from row to row in every unit, so they "
@@ -198,6 +198,9 @@ class ColumnChecks(SampledReading):
         ready = labels.ready_by_name(column.words, column.name)
         others = [word for word in column.words if word not in ready]
         alarms = self.rows.clashes(self.unit)[0] > _MOSTLY_OVERLAPS * len(self.unit)
+        if not ready:
+            ready = [word for word in others if not labels.sounds_stopped(word)]
+            others = [word for word in others if word not in ready]
         typable = others and not any("," in word for word in others)
         return ",".join(others) if alarms and ready and typable else "latest"
 

@@ -31,9 +31,11 @@ _REMARK = words(
 )
 _READY = words(
     "up, on, ok, run, running, ready, available, operating, operational, working, production, "
-    "producing, productive, in service, normal, online, idle, standby, free, healthy, praca, "
+    "producing, productive, in service, normal, online, free, healthy, praca, "
     "gotowosc, sprawny, provoz"
 )
+# These are ready beside a running state, and also common reasons in a log of outages.
+_AT_REST = words("idle, standby")
 _LEFT = words("from, old, prev, before, origin, source")
 _ENTERED = words("to, new, next, after, dest, target")
 FAULT = words("alarm, alert, fault, fail, error, outage, down, maint, repair")
@@ -66,7 +68,14 @@ def ready_by_name(states: Sequence[str], column: str) -> list[str]:
             wanted = off if mentions(column, FAULT) else on
             told = on == "on" or wanted == off or any(map(sounds_ready, key(column).split()))
             return [state for state in states if key(state) == wanted and told]
-    return [state for state in states if sounds_ready(state)]
+    if not any(map(sounds_ready, states)):
+        return []
+    return [state for state in states if sounds_ready(state) or key(state) in _AT_REST]
+
+
+def sounds_stopped(state: str) -> bool:
+    """Whether a state's name is one that commonly means not ready."""
+    return mentions(state, FAULT | words("wait, delay, stop, broken, breakdown"))
 
 
 def are_activities(handed_over: float, column: str, states: Sequence[str]) -> bool:
@@ -74,8 +83,7 @@ def are_activities(handed_over: float, column: str, states: Sequence[str]) -> bo
 
     `handed_over` is the share of rows that lead straight into another state.
     """
-    stopped = FAULT | {"wait", "delay"}
-    outages = 2 * sum(mentions(state, stopped) for state in states) > len(states)
+    outages = 2 * sum(map(sounds_stopped, states)) > len(states)
     outages |= mentions(column, FAULT | _REMARK)
     return handed_over >= (_HANDED_OVER_AMONG_OUTAGES if outages else _HANDED_OVER)
 

@@ -14,13 +14,13 @@ from sojourn.logs.columns.times import (
     Moment,
     Times,
     guess_times,
+    is_own_clock,
     matching_unit,
     moment,
     never_falls,
     rises,
     sounds_like_end,
     sounds_like_length,
-    starts_at_zero,
     unit_of,
 )
 from sojourn.logs.formats.headers import PLAIN, candidates, is_among
@@ -174,7 +174,7 @@ class _Proposal:
             about_failures = mentions(" ".join(times.names()), labels.FAULT)
             if between or about_failures or _only_last(state, rows, unit):
                 state = None
-        if state and times.start and starts_at_zero(times.start.values, unit):
+        if state and times.start and is_own_clock(times.start, unit):
             self.more["until"] = self.options["until"] or "last"
         if state is None:
             self.more["between"] = between or "up"

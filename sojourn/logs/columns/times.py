@@ -235,9 +235,12 @@ def never_falls(column: Column, unit: np.ndarray) -> bool:
     return bool((steps > 0).any() and not (steps < 0).any())
 
 
-def starts_at_zero(values: np.ndarray, unit: np.ndarray) -> bool:
-    """Whether there are several units, each with a clock of its own that starts at zero."""
-    return bool(unit.max() > 0 and (pd.Series(values).groupby(unit).first() == 0).all())
+def is_own_clock(start: Moment, unit: np.ndarray) -> bool:
+    """Whether each of several units counts its own time, so that they share no end of record."""
+    if start.dated or not unit.max():
+        return False
+    from_zero = (pd.Series(start.values).groupby(unit).first() == 0).all()
+    return bool(from_zero or mentions(start.names[0], ("age", "years", "months")))
 
 
 def rises(column: Column, unit: np.ndarray) -> bool:
@@ -309,6 +312,11 @@ def _length_score(column: Column) -> float:
     return score - mentions(name, _NOT_ACTUAL)
 
 
+def _repeats_hour(column: Column, start: Moment) -> bool:
+    """Whether a column only says again at what time of day its row started."""
+    return column.kind == "clock" and agreement(start.values % 24, column.values, 1 / 60) > 0.5
+
+
 def _is_sum(column: Column, lengths: Sequence[Column]) -> bool:
     """Whether a length is the sum of two others, as the time down is of waiting and repair."""
     others = [one.values for one in lengths if one is not column and np.nansum(one.values) > 0]
@@ -343,6 +351,7 @@ def guess_times(survey: Survey, free: Sequence[str], known: Times) -> Times:
     if known.start or (moments and moments[0].dated):
         start = max(starts, key=lambda one: _named(one, "start") + 2 * _variety(one))
         lengths = [one for one in lengths if one.name not in start.names and _length_score(one) > 0]
+        lengths = [one for one in lengths if not _repeats_hour(one, start)]
         lengths.sort(key=sounds_like_length, reverse=True)
         sums = [one for one in lengths if sounds_like_length(one) and _is_sum(one, lengths)]
         lengths = sorted(sums, key=lambda one: -np.nansum(one.values)) + lengths

@@ -1,8 +1,9 @@
 """Failure times only."""
 
 import pandas as pd
+import pytest
 
-from sojourn import InputError, read_log
+from sojourn import InputError, Study, analyze, read_log
 from sojourn.logs.roles import FAILURE_TIMES
 
 FAILURES = {"start": "failed_at", "state": "", "between": "up"}
@@ -33,3 +34,12 @@ def test_an_unused_end_is_asked_about_and_another_date_is_remarked(followed, rea
     log, _ = followed(f"unit,failed_at,restored / {text}", **FAILURES)
     assert log.summary().loc["down", "time"] == 2.5
     assert "unused_end" in noted(read(rows(f"unit,failed_at,reported / {text}"), **FAILURES))
+
+
+def test_a_saved_study_still_has_failure_times_only(tmp_path):
+    gaps = [31, 5, 62, 18, 44, 9, 77, 23]
+    table = pd.DataFrame({"failed_at": pd.Series([0, *gaps]).cumsum()})
+    study = analyze(read_log(table, **FAILURES), ready="up", family="exponential", components=1)
+    measures = Study.load(study.save(tmp_path / "study.json")).measures()
+    assert measures.loc["mtbf", "observed"] == pytest.approx(sum(gaps) / len(gaps))
+    assert measures.loc["readiness"].isna().all()

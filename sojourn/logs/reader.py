@@ -224,7 +224,8 @@ def _read(tables: _Tables, options: dict[str, Any]) -> Log:
         return _read_table(table, survey, timing, options)
     except UnclearColumns as error:
         fixes = propose(survey, options)
-        likeliest = f"\nThe likeliest reading has {describe(fixes[0])}." if fixes else ""
+        reading = fixes and describe(fixes[0], survey, timing.number_unit or timing.time_unit)
+        likeliest = f"\nThe likeliest reading has {reading}." if fixes else ""
         raise InputError(f"{error}{likeliest}", fixes=fixes) from None
 
 

@@ -25,7 +25,7 @@ from sojourn.logs.columns.times import (
 )
 from sojourn.logs.formats.headers import PLAIN, candidates, is_among
 from sojourn.logs.roles import COLUMN_ROLES, as_names, columns_named, is_vague
-from sojourn.notes import quoted
+from sojourn.notes import option, quoted
 
 #: Rows that cover less than this share of the time are taken for outages, and not for all states.
 FULL_COVER = 0.8
@@ -261,8 +261,8 @@ def propose(survey: Survey, options: Mapping[str, Any]) -> list[dict[str, Any]]:
     ]
 
 
-def describe(fix: Mapping[str, Any]) -> str:
-    """A proposed reading in words."""
+def describe(fix: Mapping[str, Any], survey: Survey, bare_unit: str) -> str:
+    """A proposed reading in words. `bare_unit` is what numbers with no unit are taken to be."""
     parts = [
         f"the {_ROLE_WORDS.get(role, role)} in {' + '.join(map(quoted, as_names(fix[role])))}"
         for role in COLUMN_ROLES
@@ -275,6 +275,10 @@ def describe(fix: Mapping[str, Any]) -> str:
     elif "between" in fix:
         what = "an outage" if fix.get("end") or fix.get("duration") else "a failure of no length"
         parts.append(f"every row {'a day down' if fix.get('duration') == _ONE_DAY else what}")
+    clock = (as_names(fix.get("start")) or as_names(fix.get("duration")))[:1]
+    bare = [one for one in survey.of_kind("number", among=clock) if one.counted_dates is None]
+    if bare and not unit_of(bare[0]):
+        parts.append(f"times in {bare_unit} unless {option('time_unit')} says otherwise")
     if "since" in fix:
         parts.append(f"every unit watched from {fix['since']}")
     return ", ".join(parts)

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from sojourn import InputError, Study, analyze, read_log
+from sojourn import InputError, analyze, load, read_log
 from sojourn.logs.roles import FAILURE_TIMES
 
 FAILURES = {"start": "failed_at", "state": "", "between": "up"}
@@ -40,6 +40,6 @@ def test_a_saved_study_still_has_failure_times_only(tmp_path):
     gaps = [31, 5, 62, 18, 44, 9, 77, 23]
     table = pd.DataFrame({"failed_at": pd.Series([0, *gaps]).cumsum()})
     study = analyze(read_log(table, **FAILURES), ready="up", family="exponential", components=1)
-    measures = Study.load(study.save(tmp_path / "study.json")).measures()
+    measures = load(study.save(tmp_path / "study.json")).measures()
     assert measures.loc["mtbf", "observed"] == pytest.approx(sum(gaps) / len(gaps))
     assert measures.loc["readiness"].isna().all()

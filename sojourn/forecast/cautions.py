@@ -25,17 +25,23 @@ def has_time_down(model: Model, record: Record) -> bool:
     return bool(record.visits.duration[~model.is_ready(record)[record.visits.state]].any())
 
 
-def cautions(model: Model, record: Record, found: Chances, left: list[str]) -> Iterator[Note]:
-    """The notes of a forecast from the end of a record; `left` names the units not in it."""
+def cautions(
+    model: Model, record: Record, found: Chances, left: list[str], *, retired: bool
+) -> Iterator[Note]:
+    """The notes of a forecast from the end of a record; `left` names the units not in it.
+
+    They are `retired` if their windows say so, and not merely a gap in their records.
+    """
     clock = record.clock
     if left:
-        yield warning(
-            "not_forecast",
+        yield Note(
             f"{counted(len(left), 'unit')} of {len(left) + found.level.size:,} "
             f"({listed(left, _NAMED)}) had left the record by its end, {clock.show(record.end)}, "
             "and cannot be forecast. If they are still in use, read the log with "
             f"{option('until')} at a moment when all were watched.",
-            total=len(left),
+            "not_forecast",
+            len(left),
+            level="info" if retired and len(left) < found.level.size else "warning",
             stake=len(left) * model.horizons[-1],
         )
     yield from _states(model, record, found)

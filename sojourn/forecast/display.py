@@ -36,7 +36,10 @@ def _number_ready(ahead: "Forecast", at_least: Sequence[int]) -> Part:
         f"{counted(now.size, 'unit')} {'is' if now.sum() == 1 else 'are'} ready."
     )
     header = ["in", "expected ready", f"{100 * ahead.level:g}% range"]
-    return Part(title, header + [f"at least {k:,}" for k in at_least], rows)
+    left = [f"Not counted: {counted(len(ahead.left), 'unit')} that left the record."] * bool(
+        ahead.left
+    )
+    return Part(title, header + [f"at least {k:,}" for k in at_least], rows, 1, left)
 
 
 def _number_stopping(ahead: "Forecast") -> Part:

@@ -63,8 +63,6 @@ class Forecast:
     fleet
         A row for each horizon: the `expected` number ready, and a range from `low` to `high` that
         is meant to hold with at least the chance `level`.
-    origin
-        The end of the log: a date, or a number if the log has no dates.
     left
         The units that were not watched at the origin, and so have no forecast.
     notes
@@ -105,13 +103,16 @@ class Forecast:
         low, high = np.transpose([counts.limits(law, level) for law in laws])
         fleet = {"horizon": model.horizons, "expected": found.ready.sum(axis=1)}
         left = log.coverage.index.difference(record.units[found.visits.unit]).tolist()
+        retired = not (
+            record.clock.numbers(log.coverage.loc[left, "until"]) >= record.end - record.slack
+        ).any()
         notes = [note for note in map(Note.of, log.notes) if note.kind in _FROM_THE_LOG]
         return cls(
             unit_table(record, found, model.horizons),
             pd.DataFrame(fleet | {"low": low, "high": high}),
             level,
             left,
-            (*notes, *cautions(model, record, found, left)),
+            (*notes, *cautions(model, record, found, left, retired=retired)),
             model,
             record,
             laws,
@@ -119,6 +120,7 @@ class Forecast:
 
     @property
     def origin(self) -> Any:
+        """The end of the log: a date, or a number if the log has no dates."""
         return self._record.clock.moments([self._record.end])[0]
 
     @property
@@ -133,6 +135,7 @@ class Forecast:
 
     @property
     def time_unit(self) -> str:
+        """The log's unit of time."""
         return self._model.clock.time_unit
 
     def update(self, log: Any) -> "Forecast":

@@ -65,6 +65,13 @@ class Backtest:
         `had_no_stop`, which are 1, 0, or NaN where the unit was not watched.
     split
         The end of the part of the log to which the model was fitted.
+
+    Examples
+    --------
+    >>> log = sojourn.examples.depot_log()
+    >>> test = sojourn.backtest(log, ready="running", horizons=72, origins=5)
+    >>> test.coverage["origins"].tolist()
+    [5]
     """
 
     scores: pd.DataFrame

@@ -85,7 +85,11 @@ def conditions(found: Conditions | Study, unit: Any = None, *, ax: Axes | None =
 
 
 def decoded(hidden: HiddenFit, *, sequence: int = 0, ax: Axes | None = None) -> Axes:
-    """The durations of one fitted sequence, by its position, in the colours of their conditions."""
+    """The durations of one fitted sequence, by its position, in the colours of their conditions.
+
+    >>> short, long = (sojourn.law("gamma", shape=4, scale=s).rvs(40) for s in (1, 30))
+    >>> ax = sojourn.plots.decoded(sojourn.fit_hidden([*short, *long], 2, family="gamma"))
+    """
     paths, lengths = hidden.decode(), hidden.sequences
     if not isinstance(paths, list):
         paths, lengths = [paths], [lengths]

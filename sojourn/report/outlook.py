@@ -22,7 +22,11 @@ _UNITS_IN_REPORT = 10
 
 
 def at_risk(ahead: Forecast, *, n: int = 15, horizon: Any = None, ax: Axes | None = None) -> Axes:
-    """The `n` ready units likeliest to stop within a horizon, beside the mean of all such."""
+    """The `n` ready units likeliest to stop within a horizon, beside the mean of all such.
+
+    >>> ahead = sojourn.forecast(sojourn.examples.depot_log(), ready="running", horizons=72)
+    >>> ax = sojourn.plots.at_risk(ahead, n=5)
+    """
     every = ahead.at_risk(len(ahead.units), horizon)
     if every.empty:
         raise InputError("no unit is ready at the end of the log, so none is at risk of a stop")
@@ -45,7 +49,11 @@ def at_risk(ahead: Forecast, *, n: int = 15, horizon: Any = None, ax: Axes | Non
 
 
 def number_ready(ahead: Forecast, *, ax: Axes | None = None) -> Axes:
-    """The chance that at least so many units are ready, with a curve for each horizon."""
+    """The chance that at least so many units are ready, with a curve for each horizon.
+
+    >>> ahead = sojourn.forecast(sojourn.examples.depot_log(), ready="running", horizons=72)
+    >>> ax = sojourn.plots.number_ready(ahead)
+    """
     ax, laws = canvas(ax), ahead.distribution()
     likely = laws.index[(laws > _VISIBLE * laws.max()).any(axis=1)]
     tails = laws[::-1].cumsum()[::-1].loc[likely.min() : likely.max()]
@@ -63,7 +71,12 @@ def number_ready(ahead: Forecast, *, ax: Axes | None = None) -> Axes:
 
 
 def calibration(test: Backtest, *, question: str = "no_stop", ax: Axes | None = None) -> Axes:
-    """A backtest's forecasts of "no_stop" or "ready", in ten groups, against what happened."""
+    """A backtest's forecasts of "no_stop" or "ready", in ten groups, against what happened.
+
+    >>> log = sojourn.examples.depot_log()
+    >>> test = sojourn.backtest(log, ready="running", horizons=72, origins=5)
+    >>> ax = sojourn.plots.calibration(test)
+    """
     one_of("question", question, QUESTIONS)
     ax, lines = canvas(ax, (4.8, 4.4)), []
     groups = test.calibration[test.calibration["question"] == question].groupby("horizon")
@@ -83,7 +96,12 @@ def calibration(test: Backtest, *, question: str = "no_stop", ax: Axes | None = 
 
 
 def coverage(test: Backtest, *, horizon: Any = None, ax: Axes | None = None) -> Axes:
-    """A backtest's range for the number ready at each origin, and the number that was ready."""
+    """A backtest's range for the number ready at each origin, and the number that was ready.
+
+    >>> log = sojourn.examples.depot_log()
+    >>> test = sojourn.backtest(log, ready="running", horizons=72, origins=5)
+    >>> ax = sojourn.plots.coverage(test)
+    """
     known = test.coverage["horizon"]
     wanted = known.max() if horizon is None else length_in(horizon, test.time_unit, "horizon")
     rows = test.fleet[np.isclose(test.fleet["horizon"], wanted, atol=0)]

@@ -139,3 +139,22 @@ def test_the_command_prints_them_and_gives_them_as_json(cli, tmp_path):
     found = json.loads(cli("analyze", tmp_path / "log.csv", *options, "--json").out)["conditions"]
     assert found["summary"]["sound"]["readiness"] > found["summary"]["troubled"]["readiness"]
     assert sorted(found["present"]) == ["u0", "u1", "u2", "u3"]
+
+
+def test_a_log_of_outages_watched_briefly_keeps_its_time_down():
+    rows = simulated((0.01, 0.01), units=150, visits=60).query("start + duration < 700")
+    outages = rows.query("state != 'up'")[["unit", "start", "duration"]]
+    study = sojourn.analyze(
+        sojourn.read_log(outages, between="up", until=700), conditions=2, **QUICK
+    )
+    table = study.conditions.summary()
+    np.testing.assert_allclose(table["time_share"], table["observed_share"], rtol=0.05)
+    assert 1 - study.conditions.readiness == pytest.approx(1 - study.readiness, rel=0.03)
+
+
+def test_failure_times_give_conditions_by_their_rate_and_no_readiness():
+    failures = simulated(units=4).query("state != 'up'")[["unit", "start"]]
+    log = sojourn.read_log(failures, state="", between="up")
+    table = sojourn.analyze(log, conditions=2, **QUICK).conditions.summary()
+    assert table["readiness"].isna().all()
+    assert table.at["sound", "mtbf"] > 4 * table.at["troubled", "mtbf"]

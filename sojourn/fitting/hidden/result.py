@@ -87,6 +87,7 @@ class HiddenFit:
 
     @property
     def aic(self) -> float:
+        """Akaike's criterion; lower is better."""
         return 2 * self.n_parameters - 2 * self.loglik
 
     @property

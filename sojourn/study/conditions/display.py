@@ -1,5 +1,7 @@
 """Hidden conditions in words and rows of text, and as one JSON object."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from sojourn.display import Part
@@ -73,20 +75,20 @@ def parts(found: "Conditions", *, details: bool) -> list[Part]:
         alone = "No lasting hidden conditions were found." * (len(found.candidates) > 1)
         first = Part("One condition", sentences=[f"{alone} {verdict(found)}".strip()])
         return [first, *[_tried(found)] * details]
-    unit, columns = found.log.time_unit, slice(None if found.ready else 3)
-    rows = [
-        [
-            row.Index,
-            percent(row.time_share),
-            readable(row.mean_length, unit),
-            percent(row.readiness),
-        ]
-        + [readable(time, unit) for time in (row.mtbf, row.mttr)]
-        for row in found.summary().itertuples()
-    ]
-    header = ["condition", "time", "lasts", "readiness", "MTBF", "MTTR"]
+    table, length = found.summary(), partial(readable, unit=found.log.time_unit)
+    forms: dict[str, tuple[str, Callable[[float], str]]] = {
+        "time": ("time_share", percent),
+        "lasts": ("mean_length", length),
+        "readiness": ("readiness", percent),
+        "MTBF": ("mtbf", length),
+        "MTTR": ("mttr", length),
+    }
+    cells = {
+        head: table[c].map(form) for head, (c, form) in forms.items() if table[c].notna().any()
+    }
+    rows = [list(row) for row in zip(found.names, *cells.values(), strict=True)]
     title, sentences = counted(len(found), "hidden condition"), [_now(found), verdict(found)]
-    first = Part(title, header[columns], [row[columns] for row in rows], 1, sentences)
+    first = Part(title, ["condition", *cells], rows, 1, sentences)
     return [first, *([_laws(found), _tried(found)] if details else [])]
 
 

@@ -13,14 +13,16 @@ from sojourn.fitting.hidden.choice import OK, Sizes, Tried, best_of
 from sojourn.fitting.refit import refit
 from sojourn.laws import Mixture
 from sojourn.laws.family import Array
+from sojourn.logs import Log
 from sojourn.notes import Note, counted, option, warning
 from sojourn.optimize.hidden.climb import chances, memory
 from sojourn.optimize.hidden.scan import Posterior
-from sojourn.study.conditions.model import Lengths, Model, Observations
+from sojourn.study.conditions.model import Model, Observations
 from sojourn.study.conditions.result import Conditions
 from sojourn.study.conditions.start import LEAST_MEMORY, first_look
+from sojourn.study.display import percent
 from sojourn.study.means import left_to_the_user
-from sojourn.study.opening import Opening
+from sojourn.study.opening import Opening, opening_outages
 
 if TYPE_CHECKING:
     from sojourn.study.study import Study
@@ -34,6 +36,8 @@ _MOVES_PRIOR = 0.5
 # EM stops when a round gains less than the first figure, or than the second for each visit. It is
 # given up if so many more rounds like the last would not reach the best BIC.
 _TOLERANCE, _TOLERANCE_A_VISIT, _PATIENCE, _MOST_ROUNDS = 0.02, 2e-5, 15, 60
+# Shares of time down that differ by more than this part of the larger disagree.
+_AGREEMENT = 0.1
 _BRIEF, _SMALL = "does not last", "rests on a few visits"
 
 
@@ -169,23 +173,25 @@ class _Fitter:
                 return False
         return bool(memory(model.transitions) >= LEAST_MEMORY)
 
-    def _record_means(self, own: Lengths, shares: Array, mean: float) -> list[float]:
-        """Each condition's time seen for each end, all scaled so that together they give `mean`."""
-        weights = np.array([own.weights(share) for share in shares])
-        time, ends = weights @ (own.lives.times - own.lives.entry), weights @ ~own.lives.censored
-        return (time / ends * mean * ends.sum() / max(time.sum(), 1e-300)).tolist()
-
-    def answering_to_the_record(self, model: Model, *, hold: bool) -> Model:
+    def answering_to_the_record(self, model: Model, log: Log, *, hold: bool) -> Model:
         """The model whose long run has the record's shares of visits and, if `hold`, of time."""
-        found = model.posterior(self.data)
+        data, found = self.data, model.posterior(self.data)
         shares, laws = found.smoothed.clip(_LEAST_SHARE), {}
+        time, ends = (
+            data.totals(shares, v) for v in (data.duration, log.visits["ended"].to_numpy(bool))
+        )
+        opens, between = opening_outages(log)
+        if between is not None:
+            ends[:, data.states.index(between)] += shares @ opens
         for state, fit in self.fits.items():
-            own = model.laws[state]
-            if hold and not left_to_the_user(fit.options):
-                means = self._record_means(self.data.lengths[state], shares, fit.law.mean())
-                own = self._improved(state, own, shares, means)
+            own, place = model.laws[state], data.states.index(state)
+            if hold and time[:, place].any() and not left_to_the_user(fit.options):
+                # Each condition's time seen for each end, scaled to give the study's mean together.
+                scale = fit.law.mean() * ends[:, place].sum() / time[:, place].sum()
+                means = time[:, place] / ends[:, place] * scale
+                own = self._improved(state, own, shares, means.tolist())
             laws[state] = [fit.law if law is self.pooled[state] else law for law in own]
-        return replace(model, laws=laws, transitions=_steady(found.steps, shares.sum(axis=1)))
+        return replace(model, laws=laws, transitions=_steady(found.steps, ends.sum(axis=1)))
 
 
 def _parameters(laws: list[Mixture]) -> int:
@@ -215,6 +221,19 @@ def _doubts(chosen: Tried, single: Tried) -> list[Note]:
     return [warning("weak_conditions", text)]
 
 
+def _disagreement(study: "Study", found: Conditions) -> list[Note]:
+    """A warning if the conditions together are not down as much as the study's model is."""
+    if study.why_no_readiness or math.isnan(found.summary()["time_share"].iloc[0]):
+        return []
+    if math.isclose(1 - found.readiness, 1 - study.readiness, rel_tol=_AGREEMENT, abs_tol=1e-12):
+        return []
+    text = (
+        f"The conditions together give a readiness of {percent(found.readiness)}, against "
+        f"{percent(study.readiness)} without them. Quote the observed columns of their summary."
+    )
+    return [warning("conditions_disagree", text)]
+
+
 def with_conditions(study: "Study", sizes: Sizes) -> "Study":
     """The study with the hidden conditions of its log, and their notes."""
     fitter = _Fitter.of(study)
@@ -234,9 +253,12 @@ def with_conditions(study: "Study", sizes: Sizes) -> "Study":
             break
     skipped = 1 not in sizes.numbers
     place = skipped + best_of(tried[skipped:])
-    model = fitter.answering_to_the_record(models[place], hold=study._opening is not Opening.NEW)
+    model = fitter.answering_to_the_record(
+        models[place], study.log, hold=study._opening is not Opening.NEW
+    )
     notes = [*_doubts(tried[place], tried[0]), *sizes.notes(tried[place].conditions)]
     found = Conditions.of(study.log, study.ready, fitter.data, model, tried, notes)
+    found = replace(found, notes=(*found.notes, *_disagreement(study, found)))
     # The conditions give their own verdict on the dependence between visits.
     kept = [note for note in study.notes if note.kind != "dependence"]
     return replace(study, conditions=found, notes=[*kept, *found.notes])

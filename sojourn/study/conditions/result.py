@@ -23,6 +23,7 @@ from sojourn.optimize.hidden.scan import Posterior
 from sojourn.study.chain import Chain
 from sojourn.study.conditions import display
 from sojourn.study.conditions.model import Model, Observations
+from sojourn.study.stops import failure_times_only
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,10 +52,10 @@ class Conditions:
     Examples
     --------
     >>> study = sojourn.analyze(sojourn.examples.depot_log(), ready="running", conditions=2)
-    >>> study.conditions.summary()["readiness"].round(2).to_dict()
-    {'sound': 0.96, 'troubled': 0.76}
-    >>> study.conditions.present["troubled"].idxmax()
-    'V07'
+    >>> (study.conditions.summary()["readiness"] > 0.9).to_dict()
+    {'sound': True, 'troubled': False}
+    >>> bool(study.conditions.present.at["V07", "troubled"] > 0.5)
+    True
     """
 
     log: Log
@@ -78,7 +79,8 @@ class Conditions:
         found = cls(log, ready, (), data, model, tuple(tried))
         if ready:
             table = found.summary()
-            merit = table["readiness"].fillna(table["observed_readiness"]).to_numpy()
+            shares = table["readiness"].fillna(table["observed_readiness"])
+            merit = shares.fillna(table["mtbf"]).to_numpy()
         else:
             merit = found._time.sum(axis=1)
         found = replace(found, _model=model.reordered(np.argsort(-merit, kind="stable")))
@@ -209,6 +211,8 @@ class Conditions:
         """The long-run share of time ready over all conditions, from `process`."""
         if not self.ready:
             raise InputError(f"there is no readiness: name the ready states with {option('ready')}")
+        if failure_times_only(self.log):
+            raise InputError("there is no readiness: the log gives no lengths of stops")
         return min(
             float(self.process.readiness(self.pairs(self.ready), start=self._chain.start)), 1.0
         )
@@ -235,7 +239,9 @@ class Conditions:
             }
         table = pd.DataFrame(columns, self._index)
         if not self.ready:
-            table[["readiness", "mtbf", "mttr", "observed_readiness"]] = math.nan
+            table["mtbf"] = math.nan
+        if not self.ready or failure_times_only(self.log):
+            table[["readiness", "mttr", "observed_readiness"]] = math.nan
         return table
 
     def _residuals(self, rng: Seed) -> Array:

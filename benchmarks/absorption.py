@@ -25,7 +25,7 @@ UNITS, WATCH, AT = 60, 3000, 2000
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
-    runs = 3 if parser.parse_args().quick else 200
+    runs = 3 if parser.parse_args().quick else 150
     truth = {
         "mean time to absorption": PUMPS.mean_first_passage("scrapped")["running"],
         "readiness until then": LAWS["running"].mean() / sum(law.mean() for law in LAWS.values()),

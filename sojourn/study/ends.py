@@ -9,6 +9,7 @@ import pandas as pd
 from smp.chain import reachable
 from sojourn.errors import InputError
 from sojourn.logs import Log
+from sojourn.logs.roles import FAILURE_TIMES
 from sojourn.notes import Note, counted, listed, option, quoted, warning
 from sojourn.study.display import moment
 from sojourn.study.periods import visit_times
@@ -56,10 +57,24 @@ def _coverage(log: Log, kept: pd.DataFrame, ended: pd.DataFrame) -> pd.DataFrame
     return coverage
 
 
+def _without_filling(log: Log, absorbing: Collection[str]) -> Log:
+    """In a log of outages, the time after a unit's last row is filled in; absorption lasts on."""
+    if not log.layout.get("shape", "").startswith(("outages", FAILURE_TIMES)):
+        return log
+    visits = log.visits.copy()
+    last = np.diff(pd.factorize(visits["unit"])[0], append=-1) != 0
+    filled = np.roll(last & ~visits["ended"].to_numpy(bool), -1) & ~last
+    rows = np.flatnonzero(filled & visits["state"].isin(absorbing).to_numpy())
+    visits.loc[rows + 1, "state"] = visits["state"].to_numpy()[rows]
+    visits.loc[rows, "next_state"] = None
+    return replace(log, visits=visits, coverage=log.coverage)
+
+
 def until_absorbed(log: Log, absorbing: Collection[str], ready: Collection[str]) -> Log:
     """The log with each unit's record ended where it is absorbed, and notes on what that drops."""
     if not absorbing:
         return log
+    log = _without_filling(log, absorbing)
     visits = log.visits
     inside = visits["state"].isin(absorbing).to_numpy()
     _check(log, absorbing, ready, inside)

@@ -119,6 +119,14 @@ def test_gaps_units_never_alive_and_dead_ends_are_told():
     assert "undeclared_ends" in kinds(sojourn.analyze(log, **SIMPLE))
 
 
+def test_a_log_of_outages_does_not_bring_a_unit_back():
+    text = "unit,state,start,end\nA,repair,10,12\nA,gone,30,31\nB,repair,40,44"
+    log = sojourn.read_log(io.StringIO(text), between="up", since=0, until=100)
+    study = sojourn.analyze(log, ready="up", absorbing="gone", **SIMPLE)
+    assert study.log.coverage["observed"].to_dict() == {"A": 30, "B": 100}
+    assert study.observed_readiness == pytest.approx(124 / 130)
+
+
 def test_a_mean_beyond_the_record_and_a_model_off_it_are_warnings(log_of):
     short = [[("up", 5), ("gone", 1)]] * 3 + [[("up", 6)]] * 20
     assert "beyond_record" in kinds(sojourn.analyze(log_of(*short), absorbing="gone", **SIMPLE))

@@ -10,7 +10,7 @@ PIP = $(if $(INSTALL),$(INSTALL) $(BIN)/python,$(BIN)/python -m pip install --qu
 # The first give the README's figures of speed. The studies are long simulations.
 BENCHMARKS = speed peers
 STUDIES = readiness study_calibration fit_calibration fleet trend silence lifetimes regression \
-	hidden forecast reading process
+	absorption hidden forecast reading process
 
 .PHONY: demo test lint bench studies bench-quick
 .PRECIOUS: $(VENV)/.with-%

@@ -157,6 +157,10 @@ def print_json(result: dict[str, Any]) -> None:
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
     """A `progress(done, total)` callback that draws a bar while standard error is a terminal."""
     console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+    if not console.is_terminal:
+        # Older versions of rich print an empty line even for a bar that is disabled.
+        yield lambda done, total: None
+        return
+    with Progress(console=console, transient=True) as bar:
         task = bar.add_task(label, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)

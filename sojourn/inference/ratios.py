@@ -18,7 +18,11 @@ _MOST_BLOCKS = 1000
 
 def _log_ratio(top: Array, bottom: Array) -> tuple[Array, Array]:
     """ln(Σ top / Σ bottom) along the last axis, and its standard error by the delta method."""
-    above, below = (np.maximum(x.sum(axis=-1, keepdims=True), 1e-300) for x in (top, bottom))
+    # The parts of new units can be negative, so a resample's total can be nil or less.
+    above, below = (
+        np.maximum(x.sum(axis=-1, keepdims=True), 1e-12 * np.abs(x).max() + 1e-300)
+        for x in (top, bottom)
+    )
     error = np.linalg.norm(top / above - bottom / below, axis=-1)
     return (np.log(above) - np.log(below))[..., 0], error
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from sojourn.display import Part
-from sojourn.notes import counted, quoted
+from sojourn.notes import Note, counted, quoted
 from sojourn.study import absorption_text
 from sojourn.study.covariates import display as covariates
 from sojourn.study.display import moment, percent, place, short
@@ -106,6 +106,9 @@ class Outline:
             rows, said = rows * (len(table) > 1), said + self._kind_sentence(kinds)
         elif len(rest := table.iloc[len(shown) :]):
             said.insert(0, f"The other {len(rest):,} hold {rest['share'].sum():.0%} of it.")
+        merged = any(Note.of(note).kind == "merged" for note in self.study.log.notes)
+        if self.details and merged and table.index.name not in ("state", "unit"):
+            said.append("A row that continues a visit counts under the value of its first row.")
         parts = [Part("What costs most", header, rows, 1, said)] if rows or said else []
         return parts + [self._kind_table(kinds)] * (self.details and not kinds.empty)
 

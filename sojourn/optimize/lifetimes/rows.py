@@ -9,6 +9,7 @@ import numpy as np
 
 from sojourn.laws.family import Array
 from sojourn.samples.causes import causes_of, parts_of
+from sojourn.samples.columns import Mask
 from sojourn.samples.sample import Sample
 
 # A rounded time counts as exact while its step is under this share of the scale on which the
@@ -62,7 +63,7 @@ def _divided(low: Array, high: Array) -> Array:
     return np.where(low > 0, low * (high / low) ** along, high * along**4)
 
 
-def _blocks(part: Sample, cause: int | None, exact: Array) -> Iterator[Block]:
+def _blocks(part: Sample, cause: int | None, exact: Mask) -> Iterator[Block]:
     low, high = part.bounds()
     spans = ~exact & ~part.running
     yield Block("exact", part.times[None, exact], part.counts[exact], cause)

@@ -151,7 +151,8 @@ def _read(table: Table, covariates: Sequence[str], given: dict[str, Any]) -> Dur
 def _without_bounds(table: Table, name: str) -> tuple[Table, np.ndarray, np.ndarray]:
     """The table with 120+ and <5 as plain lengths, and which were lower and which upper bounds."""
     if table.frame[name].dtype.kind in "iufm":
-        return table, *np.zeros((2, len(table.frame)), dtype=bool)
+        neither = np.zeros(len(table.frame), dtype=bool)
+        return table, neither, neither
     text = as_number_text(table.frame[name])
     above, below = (mask(pc.match_substring_regex(text, form)) for form in (_ABOVE, _BELOW))
     if above.any() or below.any():

@@ -47,7 +47,9 @@ class Grid:
         for position, values in enumerate(columns):
             grid.columns.append(pa.array(map(cell_text, values), type=pa.large_string()))
             decimals = looks_grouped(grid.columns[-1])
-            decimals[decimals] = [isinstance(values[at], float) for at in np.flatnonzero(decimals)]
+            decimals[decimals] = [
+                isinstance(values[at], float) for at in np.flatnonzero(decimals).tolist()
+            ]
             if decimals.any():
                 grid.decimals[position] = decimals
         return grid

@@ -105,16 +105,7 @@ def assemble(
     if roster:
         note_outside_roster(roster, spells, windows, ledger, stakes)
     spells, contested = overlaps.settle_overlaps(spells, rank, windows, ledger, stakes)
-    timed = bool(roles.start) and not roles.next_state
-    if timed and has_ends and not outages and rules.tolerance is None:
-        gaps.close_breaks(spells, ledger, clock)
-    polls = None
-    if timed and not (has_ends and outages):
-        polls = polling.find_polling(spells, has_ends=has_ends)
-    if polls and has_ends:
-        pauses = polling.find_pauses(spells)
-    else:
-        pauses = polling.cut_silences(spells, polls, longest_pause)
+    polls, pauses = _settle_pauses(spells, roles, rules, longest_pause, ledger, clock)
     if between is not None:
         spells = gaps.fill_gaps(spells, between, windows, instants=instants)
     if not len(spells):
@@ -129,12 +120,7 @@ def assemble(
     stakes = Stakes.among(visits, states.names, between, clock)
     if roster:
         note_unlisted(roster, visits, windows, ledger, stakes)
-    if outages:
-        gaps.note_filling(visits, windows, ledger, stakes)
-    if outages and has_ends:
-        gaps.note_opening(visits, windows, ledger, stakes)
-    gaps.note_added(visits, windows, ledger, stakes, outages=outages)
-    gaps.note_gaps(visits, windows, ledger, stakes)
+    gaps.note_unclaimed(visits, windows, ledger, stakes, outages=outages, has_ends=has_ends)
     polling.note_pauses(pauses, windows, ledger, stakes, has_ends=has_ends)
     silent: list[str] = []
     if polls:
@@ -153,6 +139,21 @@ def assemble(
         described,
         silent,
     )
+
+
+def _settle_pauses(
+    spells: Spells, roles: Roles, rules: Rules, longest: float | None, ledger: Ledger, clock: Clock
+) -> tuple[polling.Polling | None, Spells]:
+    """Close the breaks within visits, and cut polled rows at their pauses, which are returned."""
+    polls = None
+    # Rows of outages, and rows that name their moves, each stand for a visit.
+    if roles.start and not roles.next_state and not (roles.has_ends and rules.between is not None):
+        if roles.has_ends and rules.tolerance is None:
+            gaps.close_breaks(spells, ledger, clock)
+        polls = polling.find_polling(spells, has_ends=roles.has_ends)
+    if polls and roles.has_ends:
+        return polls, polling.find_pauses(spells)
+    return polls, polling.cut_silences(spells, polls, longest)
 
 
 def _enrol(

@@ -59,7 +59,7 @@ def fill_gaps(spells: Spells, state: int, windows: Windows, *, instants: bool) -
     return spells.joined(fillers)[np.argsort(place, kind="stable")]
 
 
-def note_filling(visits: Spells, windows: Windows, ledger: Ledger, stakes: Stakes) -> None:
+def _note_filling(visits: Spells, windows: Windows, ledger: Ledger, stakes: Stakes) -> None:
     """Say what was filled with the state between outages."""
     total, name = int((visits.row < 0).sum()), quoted(stakes.name)
     text = f"{counted(total, 'gap')} filled with {name}, each unit being observed until "
@@ -69,7 +69,7 @@ def note_filling(visits: Spells, windows: Windows, ledger: Ledger, stakes: Stake
     ledger.remark("filled", text, total)
 
 
-def note_opening(visits: Spells, windows: Windows, ledger: Ledger, stakes: Stakes) -> None:
+def _note_opening(visits: Spells, windows: Windows, ledger: Ledger, stakes: Stakes) -> None:
     """Say how much rests on watching units from their first outage, by the farther reading."""
     first = visits[visits.is_first() & np.isinf(windows.since[visits.unit]) & (visits.row >= 0)]
     if not len(first):
@@ -83,7 +83,7 @@ def note_opening(visits: Spells, windows: Windows, ledger: Ledger, stakes: Stake
     others = {
         "without those first outages": stakes.readings(first.state, -first.length),
         f"if watched from {origin}, which adds {added}": stakes.readings(
-            np.full(len(late), stakes.ready), late, np.count_nonzero(late)
+            np.full(len(late), stakes.ready), late, int(np.count_nonzero(late))
         ),
     }
     how, (as_read, other, moved) = max(others.items(), key=lambda item: item[1].moved)
@@ -97,7 +97,7 @@ def note_opening(visits: Spells, windows: Windows, ledger: Ledger, stakes: Stake
         ledger.remark("no_since", text, len(units), **stake)
 
 
-def note_added(
+def _note_added(
     visits: Spells, windows: Windows, ledger: Ledger, stakes: Stakes, *, outages: bool
 ) -> None:
     """Say what became of the units of a roster that have no rows."""
@@ -169,7 +169,7 @@ def short_gaps(visits: Spells, bad: np.ndarray) -> np.ndarray:
     return short & (signs >= 2) & _holds_no_bad_row(visits, bad)
 
 
-def note_gaps(visits: Spells, windows: Windows, ledger: Ledger, stakes: Stakes) -> None:
+def _note_gaps(visits: Spells, windows: Windows, ledger: Ledger, stakes: Stakes) -> None:
     """Count the time in the windows that belongs to no state, but for the pauses of polling."""
     show = stakes.clock.show_length
     gap = visits.next_start() - visits.end
@@ -208,3 +208,21 @@ def note_gaps(visits: Spells, windows: Windows, ledger: Ledger, stakes: Stakes) 
                 f"that time with a state, name it with {option('between')}"
             )
             ledger.remark(kind, text, len(units), **stakes.of(time))
+
+
+def note_unclaimed(
+    visits: Spells,
+    windows: Windows,
+    ledger: Ledger,
+    stakes: Stakes,
+    *,
+    outages: bool,
+    has_ends: bool,
+) -> None:
+    """Say what became of all the time that no row claims."""
+    if outages:
+        _note_filling(visits, windows, ledger, stakes)
+    if outages and has_ends:
+        _note_opening(visits, windows, ledger, stakes)
+    _note_added(visits, windows, ledger, stakes, outages=outages)
+    _note_gaps(visits, windows, ledger, stakes)

@@ -139,7 +139,7 @@ def _note_standstill(visits: Spells, named: np.ndarray, ledger: Ledger, stakes: 
     start, end = pause
     time = np.maximum(np.minimum(visits.end, end) - np.maximum(visits.start, start), 0)
     # A long visit of one unit says nothing about the recording.
-    if np.count_nonzero(time) < 2 or time[named].sum() > time.sum() / 2:
+    if (units := int(np.count_nonzero(time))) < 2 or time[named].sum() > time.sum() / 2:
         return
     as_read, other, moved = stakes.readings(visits.state, -time)
     stopped, resumed = map(stakes.clock.show_roughly, pause)
@@ -152,7 +152,7 @@ def _note_standstill(visits: Spells, named: np.ndarray, ledger: Ledger, stakes: 
     )
     # Even if the shares hold, every visit that was running is stretched.
     stake = stakes.of(moved)["stake"]
-    ledger.remark("standstill", text, np.count_nonzero(time), level="warning", stake=stake)
+    ledger.remark("standstill", text, units, level="warning", stake=stake)
 
 
 def note_silences(

@@ -10,14 +10,14 @@ from sojourn.logs.formats.cells import as_text, distinct, state_name
 from sojourn.logs.ledger import Ledger
 from sojourn.notes import listed, quoted
 
-TRUE = ("1", "true", "t", "yes", "y", "tak", "prawda", "ano", "pravda")
-FALSE = ("0", "false", "f", "no", "n", "nie", "fałsz", "ne", "nepravda")
-TRUE += ("ja", "wahr", "oui", "vrai", "sí", "si", "sì", "sim", "verdadero", "vero", "да", "✓")
-FALSE += ("nein", "nee", "nej", "falsch", "non", "faux", "não", "falso", "нет", "✗")
-RUNNING = ("censored", "c", "s", "suspended", "suspension", "right", "running", "survived")
-RUNNING += ("alive", "right censored", "still running", "unfailed", "not failed")
-ENDED = ("f", "failed", "fail", "failure", "event", "observed", "exact", "uncensored", "ended")
-ENDED += ("dead", "died")
+_YES = "1,true,t,yes,y,tak,prawda,ano,pravda,ja,wahr,oui,vrai,sí,si,sì,sim,verdadero,vero,да,✓"
+_NO = "0,false,f,no,n,nie,fałsz,ne,nepravda,nein,nee,nej,falsch,non,faux,não,falso,нет,✗"
+_NOT_ENDED = (
+    "censored,c,s,suspended,suspension,right,running,survived,alive,right censored,still running,"
+    "unfailed,not failed"
+)
+_ENDED = "f,failed,fail,failure,event,observed,exact,uncensored,ended,dead,died"
+TRUE, FALSE, RUNNING, ENDED = (tuple(words.split(",")) for words in (_YES, _NO, _NOT_ENDED, _ENDED))
 # Other values are slips of the pen only if they are as rare as this, or in a single row.
 _STRAY_SHARE = 0.02
 

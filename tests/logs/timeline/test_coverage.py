@@ -195,3 +195,30 @@ def test_coverage_agrees_with_a_count_hour_by_hour(shape, seed):
     assert found.T.to_dict("list") == count(story, since, until, roster)
     in_states = log.visits.groupby("unit")["duration"].sum().reindex(found.index, fill_value=0)
     assert in_states.tolist() == found["observed"].tolist()
+
+
+@pytest.mark.parametrize("shape", SHAPES, ids=lambda shape: shape.__name__)
+@pytest.mark.parametrize("seed", range(2))
+def test_the_other_options_and_bad_rows_lose_no_hour(shape, seed):
+    rng, story = random.Random(f"{shape.__name__} options {seed}"), Story()
+    for unit in UNITS:
+        shape(rng, story, unit)
+    rng.choice(story.rows)["unit"] = None
+    story.options |= {
+        "skip_bad": True,
+        "first_visit": rng.choice(["seen", "unseen"]),
+        "tolerance": rng.choice([0, "2 h"]),
+        "time_unit": "min",
+        "number_unit": "h",
+    }
+    if "silence" in story.options:
+        story.options["silence"] = "3 h"
+    log = read(story, 5 * 60, 45 * 60, {}, dated=False)
+    visits, coverage = log.visits, log.coverage
+    for unit, own in visits.groupby("unit"):
+        spans = zip(own["start"], own["start"] + own["duration"], strict=True)
+        hours = [hour for start, end in spans for hour in range(round(start), round(end), 60)]
+        assert len(set(hours)) == len(hours)
+        assert set(hours) <= set(range(5 * 60, 45 * 60))
+        expected = [5 * 60, 45 * 60, 60 * len(hours), 60 * (40 - len(hours))]
+        assert coverage.loc[unit].tolist()[:4] == pytest.approx(expected)

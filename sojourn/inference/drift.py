@@ -12,7 +12,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse, special
+from scipy import sparse, special
 
 from sojourn.laws.family import Array
 
@@ -86,10 +86,10 @@ def _shapes(odd: bool) -> Array:
 def _whitened(scores: Array, information: Array) -> Array:
     """Each shape's scores, less what the earlier shapes explain, for a variance of one."""
     scale = np.diag(information).max()
-    root = linalg.cholesky(information + 1e-9 * scale * np.eye(len(information)), lower=True)
+    root = np.linalg.cholesky(information + 1e-9 * scale * np.eye(len(information)))
     telling = np.diag(root) ** 2 > _REDUNDANT * np.diag(information) + 1e-8 * scale
     telling[:2] = True
-    return linalg.solve_triangular(root, scores.T, lower=True).T[:, telling]
+    return np.linalg.solve(root, scores.T).T[:, telling]
 
 
 def _as_many_as(weights: Array) -> float:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
+from scipy import special
 
 from sojourn.inference.significance import LEVEL
 from sojourn.laws.family import Array
@@ -62,6 +62,8 @@ def power_law(unit: np.ndarray, age: Array, watched: Array, reach: float = 1.96)
 
     The limits are `reach` standard errors wide, or as wide as the scatter of the units shows.
     """
+    from scipy import optimize  # slow to import, and not needed by every study
+
     if (count := len(age)) < 2:
         return Growth()
     longest = float(watched.max())

@@ -105,10 +105,8 @@ class History:
         """Of each stop that was seen whole: the unit, the middle, and the rank of its length."""
         down = np.flatnonzero(self.stop >= 0)
         stop = self.stop[down]
-        first, length = (
-            down[np.diff(stop, prepend=-1) > 0],
-            np.bincount(stop, self.totals.down[down]),
-        )
+        first = down[np.diff(stop, prepend=-1) > 0]
+        length = np.bincount(stop, self.totals.down[down])
         whole = np.bincount(stop, self.cut[down]) == 0
         # Lengths that differ only by the rounding of their ends are ties.
         ranks = pd.Series(length[whole].astype(np.float32)).rank(pct=True).to_numpy()

@@ -8,6 +8,7 @@ times as long, and follow each other as before, readiness in their closed class 
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -25,14 +26,18 @@ class Levers:
     shares: pd.Series
     ready: Collection[str]
 
+    @cached_property
+    def _classes(self) -> dict[str, tuple[float, float]]:
+        """By state, the share of time of its closed class, and r − R within it."""
+        found, shares = {}, self.shares.fillna(0.0).to_dict()
+        for group in self.chain.groups:
+            if weight := sum(shares[state] for state in group):
+                up = sum(shares[state] for state in group if state in self.ready)
+                found |= {state: (weight, (state in self.ready) - up / weight) for state in group}
+        return found
+
     def _around(self, state: str) -> tuple[float, float]:
-        """The share of time of a state's closed class, and r − R within it."""
-        group = next((group for group in self.chain.groups if state in group), [])
-        weight = float(self.shares[group].sum())
-        if not weight:
-            return 1.0, 0.0
-        up = self.shares[[name for name in group if name in self.ready]].sum()
-        return weight, (state in self.ready) - float(up) / weight
+        return self._classes.get(state, (1.0, 0.0))
 
     def elasticity(self, state: str, share: float) -> float:
         """dR / d ln(duration) for visits to a state that hold this share of all time."""

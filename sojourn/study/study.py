@@ -193,7 +193,13 @@ class Study(LongRun, WithCovariates):
         >>> study.by_period("month")["stops"].head(3).tolist()
         [107, 96, 128]
         """
-        return periods.by_period(self.log, self._not_down, period, level)
+        if (key := repr((period, level))) not in self._periods:
+            self._periods[key] = periods.by_period(self.log, self._not_down, period, level)
+        return self._periods[key].copy()
+
+    @cached_property
+    def _periods(self) -> dict[str, pd.DataFrame]:
+        return {}
 
     @cached_property
     def _trend(self) -> Trend:

@@ -16,7 +16,7 @@ _LONG_STOP = 0.95
 # Tukey's fence for values that are far out, in interquartile ranges.
 _FENCE = 3.0
 # However much the units differ, an excess of this share of the record is far more.
-_LARGE_SHARE = 0.1
+_LARGE_SHARE = 0.2
 
 
 def time_lost(visits: pd.DataFrame, ready: Collection[str]) -> pd.DataFrame:

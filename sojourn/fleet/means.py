@@ -122,14 +122,16 @@ class MeanPrior:
         """
         if not (units.time.any() and units.ended.any()):
             return None
-        dispersion = _dispersion(units) * effect
+        # Bursts that outlast a record cannot be told from differences between the units. Taking
+        # them for differences errs toward each unit's own record, and keeps its interval honest.
+        dispersion = _dispersion(units)
         stretch = float(mean * units.ended.sum() / units.time.sum()) or 1.0
         centres = _rate_centre(units, dispersion * _SHAPES[None])
         evidence = _log_evidence(units, centres, dispersion)
         odd = special.logsumexp(evidence, b=ODD_CHANCE * _ODD_SHAPES, axis=1, keepdims=True)
         support = np.logaddexp(np.log1p(-ODD_CHANCE) + evidence, odd).sum(axis=0)
         chances = (1 - ODD_CHANCE) * special.softmax(support) + ODD_CHANCE * _ODD_SHAPES
-        prior = cls(dispersion, chances, centres, other_visits(units.ended), stretch)
+        prior = cls(dispersion * effect, chances, centres, other_visits(units.ended), stretch)
         strengths = prior.strengths(units)
         borrowed = strengths / (units.ended + strengths)
         return replace(

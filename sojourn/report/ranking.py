@@ -33,6 +33,9 @@ def readiness(fleet: Fleet, *, worst: int | None = None, ax: Axes | None = None)
     """Each unit's readiness with its interval and its observed share, the least ready at the top.
 
     Units are named where the axes have room, and otherwise ranked. `worst` keeps only so many.
+
+    >>> fleet = sojourn.fit_fleet(sojourn.examples.depot_log(), ready="running", components=1)
+    >>> ax = sojourn.plots.readiness(fleet, worst=10)
     """
     if not isinstance(fleet, Fleet):
         raise InputError(f"this plot takes the result of fit_fleet, not a {type(fleet).__name__}")

@@ -48,7 +48,19 @@ def _rest(fleet: "Fleet") -> str:
     return "the rest of its group" if "group" in fleet.units else "the rest"
 
 
-def attention_line(fleet: "Fleet") -> str:
+def _findings(units: pd.DataFrame, fleet: "Fleet") -> pd.Series:
+    """Where there is one ready state, or one other, there are plainer words for its length."""
+    down, words = [state for state in fleet.log.states if state not in fleet.ready], {}
+    for states, shorter, longer in (
+        (fleet.ready, "stops more often", "stops less often"),
+        (down, "shorter stops", "longer stops"),
+    ):
+        if len(states) == 1:
+            words |= {f"shorter in {states[0]}": shorter, f"longer in {states[0]}": longer}
+    return units["finding"].replace(words)
+
+
+def _attention_line(fleet: "Fleet") -> str:
     """Such as "2 of 44 units need attention"."""
     number = int(fleet.units["attention"].sum())
     if not number:
@@ -61,11 +73,11 @@ def attention(fleet: "Fleet", top: int | None = None) -> Part:
     units = fleet.units[fleet.units["attention"]]
     if units.empty:
         reason = f"None lost far more time than {_rest(fleet)}, or is shown by a test to be worse."
-        return Part(attention_line(fleet), sentences=[reason])
+        return Part(_attention_line(fleet), sentences=[reason])
     units = units.sort_values("excess_down", ascending=False, kind="stable")
     columns = {
         "unit": units.index.to_series(),
-        "why": units["finding"],
+        "why": _findings(units, fleet),
         "most lost in": units["most_lost"],
         "down": _times(units["time_down"], fleet),
         "excess": _times(units["excess_down"].clip(lower=0.0), fleet),
@@ -76,7 +88,7 @@ def attention(fleet: "Fleet", top: int | None = None) -> Part:
     if top and len(units) > top:
         legend += f" These {top} have the most."
     part = _part("", columns, top, len(columns) - 2)
-    return part._replace(title=attention_line(fleet), sentences=[legend])
+    return part._replace(title=_attention_line(fleet), sentences=[legend])
 
 
 def least_ready(fleet: "Fleet", top: int | None = None) -> Part:
@@ -90,7 +102,8 @@ def least_ready(fleet: "Fleet", top: int | None = None) -> Part:
 def every_unit(fleet: "Fleet") -> Part:
     """The same for all, with what there is to say of each."""
     units = fleet.units.sort_values("rank", kind="stable")
-    finding = units["finding"].mask(units["attention"], "attention: " + units["finding"])
+    finding = _findings(units, fleet)
+    finding = finding.mask(units["attention"], "attention: " + finding)
     said = zip(finding, units["note"], units["status"].replace("ok", ""), strict=True)
     remarks = pd.Series(["; ".join(filter(None, texts)) for texts in said], units.index)
     words = _names(units) | {"remarks": remarks}
@@ -124,7 +137,7 @@ def flags(fleet: "Fleet", top: int | None = None) -> list[Part]:
     """The units that differ but need no attention, and the tests of pooling."""
     units, tests = fleet.units, fleet.pooling
     others = units[units["flagged"] & ~units["attention"]].sort_values("pvalue", kind="stable")
-    columns = {"unit": others.index.to_series(), "how": others["finding"]}
+    columns = {"unit": others.index.to_series(), "how": _findings(others, fleet)}
     columns["observed"] = others["observed_readiness"].map(percent)
     tested = {name: tests[name] for name in ("group", "state", "aspect") if name in tests}
     tested["verdict"] = tests["poolable"].map({True: "no difference found", False: "they differ"})

@@ -101,7 +101,9 @@ def test_the_design_effect_is_that_of_an_autoregression_and_ignores_unlike_units
 
 def test_the_finding_is_the_difference_that_costs_most(fit, simulate):
     frame = simulate(8, 12_000, odd={0: {"repair": 2, "up": 0.15}})
-    assert fit(frame).units.loc["u00", "finding"] == "shorter in up"
+    fleet = fit(frame)
+    assert fleet.units.loc["u00", "finding"] == "shorter in up"
+    assert "stops more often" in repr(fleet)
 
 
 def test_failure_times_alone_are_refused(fit):

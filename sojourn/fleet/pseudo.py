@@ -1,7 +1,7 @@
 """A law as a fixed set of weighted pseudo-visits, and a law moved along the axis of time."""
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from sojourn.laws import Component, LogTimeMixture, Mixture
 from sojourn.laws.families import POINT
@@ -95,6 +95,8 @@ def with_mean(law: Mixture, mean: float) -> Mixture:
     wide components move, and the rest hardly do. What is then still missing stretches them all.
     Point masses stay, so a mean may be out of reach; it is then approached.
     """
+    from scipy.optimize import brentq  # Slow to import, and no plain study needs it.
+
     smooth, of_log = continuous(law), isinstance(law, LogTimeMixture)
     (locations, spreads), means = log_form(law), np.array([part.mean() for part in law.parts])
     parts = law.shares * means
@@ -114,7 +116,7 @@ def with_mean(law: Mixture, mean: float) -> Mixture:
     here = excess(0.0)
     amount = -_FULL_AMOUNT if here > 0 else _FULL_AMOUNT
     if here * (there := excess(amount)) <= 0:
-        amount = optimize.brentq(excess, 0.0, amount, xtol=1e-12)
+        amount = brentq(excess, 0.0, amount, xtol=1e-12)
     elif not abs(there) < abs(here):
         return law
     shifts, wanted = shifts_at(amount), mean - parts[~smooth].sum()

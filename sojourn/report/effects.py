@@ -53,7 +53,8 @@ def effects(result: Any, ax: Axes | None = None) -> Axes:
         colour, y = BLUE if row["pvalue"] < LEVEL else GREY, len(labels)
         ax.plot([row["ratio_low"], row["ratio_high"]], [y, y], color=colour, lw=1.5)
         ax.plot(row["ratio"], y, "o", color=colour, ms=5)
-        term = plain(row["term"].removesuffix(f": {row['on']}"))
+        level = row["term"].removesuffix(f": {row['on']}").removeprefix(row["covariate"])
+        term = plain(row["covariate"]) + plain(level)
         labels.append((f"{term} / {plain(row['against'])}" if row["against"] else term, False))
     ax.set_yticks(np.arange(len(labels)), [text for text, _ in labels], fontsize="small")
     for tick, (_, heading) in zip(ax.get_yticklabels(), labels, strict=True):

@@ -1,6 +1,7 @@
 """The covariance of a maximum: from the information alone, or from independent clusters."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -67,6 +68,8 @@ class Errors:
     #: (clusters, parameters) and (clusters, parameters, parameters).
     scores: Array | None = None
     parts: Array | None = None
+    #: How far some clusters move the estimate, where a refit without each has shown it.
+    refitted: Mapping[int, Array] = field(default_factory=dict)
 
     @cached_property
     def plain_root(self) -> Array:
@@ -87,7 +90,10 @@ class Errors:
         leverage, axes = np.linalg.eigh(np.nan_to_num(white.T @ self.parts @ white))
         along = np.einsum("gi,gij->gj", self.scores @ white, axes)
         moves = np.einsum("gij,gj->ig", axes, along / (1 - np.minimum(leverage, _MOST_LEVERAGE)))
-        return white @ moves * np.sqrt(1 - 1 / max(count, 2))
+        moves = white @ moves
+        for cluster, own in self.refitted.items():
+            moves[:, cluster] = own
+        return moves * np.sqrt(1 - 1 / max(count, 2))
 
     def of(self, slopes: Array) -> tuple[Array, Array]:
         """The standard errors and degrees of freedom of quantities with these slopes by row."""

@@ -49,8 +49,11 @@ def checked_names(log: Log, given: Any) -> tuple[str, ...]:
     if hasattr(given, "columns"):
         raise InputError("covariates takes names here; join the table to the log, or to its roster")
     known, names = list(dict.fromkeys([*log.extra_columns, *BUILT_IN])), []
-    for name in given if isinstance(given, Iterable) and not isinstance(given, str) else [given]:
-        found = matching(name, log.extra_columns) or matching(name, BUILT_IN)
+    asked = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    for name in asked:
+        # Beside a column "AGE" that is asked for too, "age" can only mean the built-in one.
+        free = [own for own in log.extra_columns if own == name or own not in asked]
+        found = matching(name, free) or matching(name, BUILT_IN)
         if found is None:
             advice = "; for a law for each unit, use fit_fleet" * (name == "unit")
             raise InputError(f"unknown covariate {quoted(name)}; use {listed(known)}{advice}")

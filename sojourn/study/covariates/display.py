@@ -40,6 +40,11 @@ def _finding(study: Study, model: Covariates, name: str, tests: pd.DataFrame) ->
     effects = effects[(effects["covariate"] == name) & effects["state"].isin(found["state"])]
     if not effects["pvalue"].count():
         return f"- {name}: no clear effect in {', '.join(model.acts_in(name)) or 'any state'}."
+    # Readiness rests on means, so a clear effect on one is the effect to tell.
+    of_means = (effects["on"] == "mean") & effects["state"].isin(
+        found["state"][found["on"] == "mean"]
+    )
+    effects = effects[of_means] if effects["pvalue"][of_means].count() else effects
     row = effects.loc[(effects["estimate"] / effects["se"]).abs().idxmax()]
     ratio, limits = ratio_texts(row)
     text = (

@@ -6,7 +6,7 @@ differ. The regression below solves that equation with a mean that is log-linear
 It is the likelihood of an exponential law, used only as an estimating equation.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,12 @@ from sojourn.laws.family import Array
 from sojourn.optimize.newton import Evaluation, Index, maximize
 from sojourn.optimize.regression.search import STEEPEST
 from sojourn.samples.columns import Mask
+
+# One Newton step overstates the pull of a unit with one very long visit, several times over. The
+# clusters that seem to move a coefficient further than this are left out in earnest, up to so many.
+_FAR, _MOST_REFITS = 0.3, 10
+# The damping of a coefficient about which the data say nothing.
+_LEAST_INFORMATION = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,19 +49,26 @@ class MeanRegression:
             due = seen[rows] * np.exp(-x @ design)
             return -x @ ends - due.sum(), design @ due - ends, (design * due) @ design.T
 
-        def objective(x: Array, _: Index) -> Evaluation:
-            value, gradient, information = derivatives(x[:, 0], slice(None))
-            complete = information.diagonal()[:, None] + 1e-3
-            return Evaluation(
-                np.array([value]), gradient[:, None], information[..., None], complete
-            )
+        def solved(start: Array, rows: Index | slice) -> Array:
+            def objective(x: Array, _: Index) -> Evaluation:
+                value, gradient, information = derivatives(x[:, 0], rows)
+                complete = information.diagonal()[:, None] + _LEAST_INFORMATION
+                return Evaluation(
+                    np.array([value]), gradient[:, None], information[..., None], complete
+                )
 
-        start = np.log(seen.sum() / ended.sum()) * np.eye(len(during), 1)
-        with np.errstate(all="ignore"):
-            x = maximize(objective, start, (start - STEEPEST, start + STEEPEST), tolerance=1e-9).x[
-                :, 0
-            ]
+            start = start[:, None]
+            with np.errstate(all="ignore"):
+                return maximize(
+                    objective, start, (start - STEEPEST, start + STEEPEST), tolerance=1e-9
+                ).x[:, 0]
+
+        x = solved(np.log(seen.sum() / ended.sum()) * np.eye(len(during))[0], slice(None))
         scores, parts = np.zeros((count, x.size)), np.zeros((count, x.size, x.size))
         for cluster, rows in members(clusters):
             _, scores[cluster], parts[cluster] = derivatives(x, rows)
-        return cls(x, Errors(parts.sum(axis=0), scores, parts))
+        errors = Errors(parts.sum(axis=0), scores, parts)
+        reach = np.abs(errors.root).max(axis=0)
+        far = [own for own in np.argsort(-reach)[:_MOST_REFITS] if reach[own] > _FAR]
+        moves = {own: x - solved(x, np.flatnonzero(clusters != own)) for own in far}
+        return cls(x, replace(errors, refitted=moves))

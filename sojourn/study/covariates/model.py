@@ -251,7 +251,7 @@ class Covariates:
             shares(visits[name].to_numpy(float), here, self._clusters)
             for name in ("duration", "ended")
         )
-        on_means = (time - ends) / (1 - np.minimum(time, _MOST_SHARE))
+        on_means = np.log((1 - np.minimum(ends, _MOST_SHARE)) / (1 - np.minimum(time, _MOST_SHARE)))
         lives = Lifetimes.of(visits)
         for state in self.steps if self.new else ():
             rows = self._rows[state][~lives.residual[self._rows[state]]]
@@ -278,10 +278,10 @@ class Covariates:
 
         for state, part in self.by_state(condition).items():
             own, i = self.states[state], states.get_loc(state)
-            on_means[i] += with_influence(own.mean_ratio(part))
+            on_means[i] = with_influence(own.mean_ratio(part))
             if own.ways:
                 ways = states.get_indexer(own.ways)
-                changed = moves[i, ways] * np.exp(
+                changed = moves[i, ways, :1] * np.exp(
                     with_influence(own.chance_ratios(part)).clip(-50, 50)
                 )
                 moves[i, ways] = changed * moves[i, ways].sum(axis=0) / changed.sum(axis=0)

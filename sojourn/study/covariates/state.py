@@ -102,9 +102,15 @@ class StateRegressions:
 
     @cached_property
     def moves(self) -> Estimate | None:
-        """The regression whose weights are the chances of the next states."""
-        if not self.ways or (self.joint and self.law):
-            return self.law if self.ways else None
+        """The regression whose weights are the chances of the next states.
+
+        In a steady process the moves counted show those chances, whatever the laws. Where units
+        start new, the visits that were cut must be shared out by the laws.
+        """
+        if not self.ways:
+            return None
+        if self.joint and self.law and self.new:
+            return self.law
         rows = self.went >= 0
         visits = Visits.untimed(self.went[rows], self.matrix[:, rows])
         solution = search(Form(None, len(self.ways), len(self.matrix), weights=True), visits)
@@ -139,25 +145,23 @@ class StateRegressions:
     ) -> Array:
         """ln(average of the values under the condition / their average as it was).
 
-        The first column holds that, and each other how far one cluster moves it: through the
-        parameters, and through the covariates of its own visits.
+        The first column holds that. Each other holds how far one cluster moves the log of the
+        first average: through the parameters, and through the covariates of its own visits.
         """
-        x, few = model.x, slice(None, None, 1 + matrix.shape[1] // _ROWS_FOR_SLOPES)
-        sides = []
-        for design in (self.design.under(matrix, condition), matrix):
-            own = values(x, design) + 1e-300
-            here, *near = (
-                np.log(values(x + step, design[:, few]).sum(axis=1) + 1e-300)
-                for step in _STEP * np.eye(x.size + 1, x.size, -1)
-            )
-            shares = own / own.sum(axis=1, keepdims=True)
-            moved = (near - here).T / _STEP @ model.errors.root
-            moved += [np.bincount(clusters, share, self.n_clusters) for share in shares]
-            sides.append(np.column_stack([np.log(own.sum(axis=1)), moved]))
-        return sides[0] - sides[1]
+        x, design = model.x, self.design.under(matrix, condition)
+        few = design[:, :: 1 + matrix.shape[1] // _ROWS_FOR_SLOPES]
+        here, *near = (
+            np.log(values(x + step, few).sum(axis=1) + 1e-300)
+            for step in _STEP * np.eye(x.size + 1, x.size, -1)
+        )
+        own, before = values(x, design) + 1e-300, values(x, matrix) + 1e-300
+        excess = own / own.sum(axis=1, keepdims=True) - 1 / clusters.size
+        moved = (near - here).T / _STEP @ model.errors.root
+        moved += [np.bincount(clusters, share, self.n_clusters) for share in excess]
+        return np.column_stack([np.log(own.sum(axis=1) / before.sum(axis=1)), moved])
 
     def mean_ratio(self, condition: Condition) -> Array:
-        """The log of the factor on the state's mean, followed by each cluster's influence on it."""
+        """The log of the factor on the state's mean, then each cluster's influence on the mean."""
         ended = self.visits.ended
         if self.mean:
             data = self._aged(1.0)[:, ended], self.clusters[ended], condition
@@ -192,6 +196,8 @@ class StateRegressions:
         for estimate in self._estimates:
             table = estimate.effects(level)
             of_law = table["on"].str.startswith("time" if estimate.outcomes else "")
+            if self.joint and self.law and estimate is not self.law:
+                table["on"] = "counted " + table["on"]
             yield table[(table["covariate"] != self._told_by_mean) | ~of_law]
         if mean := self.mean:
             places = np.arange(1, mean.x.size)
@@ -202,7 +208,7 @@ class StateRegressions:
     def pvalues(self) -> Iterator[tuple[str, str, float]]:
         """Each covariate's test in each regression, named for what that is of."""
         for own in self._estimates:
-            part = "next state" if not own.form.scales and own.outcomes else "law"
+            part = "law" if own is self.law else "next state"
             for name, pvalue in own.pvalues().items():
                 if (name, part) != (self._told_by_mean, "law"):
                     yield name, part, pvalue

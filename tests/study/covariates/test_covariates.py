@@ -138,7 +138,9 @@ def test_the_next_state_against_r(asthma_log, outside, by):
     study = sojourn.analyze(asthma_log, ready=1, by=by, covariates=COLUMNS, on=on, **options)
     for state, own in study.covariates.states.items():
         entry = outside[f"next_state{'_censored' * (by == 'transition')}_asthma_from{state}"]
-        assert own.moves.solution.loglik == pytest.approx(entry["loglik"], abs=1e-3)
+        assert (own.law if by == "transition" else own.moves).solution.loglik == pytest.approx(
+            entry["loglik"], abs=1e-3
+        )
         (beta, *_), odds = (
             entry["params"].values(),
             study.effects.query("on.str.startswith('odds')"),

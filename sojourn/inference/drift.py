@@ -83,7 +83,7 @@ def _shapes(odd: bool) -> Array:
     return np.column_stack([_MIDDLES - 0.5, bend, np.cos(np.pi * np.outer(_MIDDLES, orders))])
 
 
-def _whitened(scores: Array, information: Array) -> Array:
+def _whitened(scores: Array, information: Array) -> np.ndarray:
     """Each shape's scores, less what the earlier shapes explain, for a variance of one."""
     scale = np.diag(information).max()
     root = np.linalg.cholesky(information + 1e-9 * scale * np.eye(len(information)))

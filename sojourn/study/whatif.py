@@ -29,7 +29,8 @@ class Levers:
     @cached_property
     def _classes(self) -> dict[str, tuple[float, float]]:
         """By state, the share of time of its closed class, and r − R within it."""
-        found, shares = {}, self.shares.fillna(0.0).to_dict()
+        found: dict[str, tuple[float, float]] = {}
+        shares = self.shares.fillna(0.0).to_dict()
         for group in self.chain.groups:
             if weight := sum(shares[state] for state in group):
                 up = sum(shares[state] for state in group if state in self.ready)

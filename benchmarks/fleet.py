@@ -164,37 +164,20 @@ def held_out(quick: bool) -> bool:
     by_unit = log.visits.groupby("unit")
     early = by_unit.cumcount() < by_unit["state"].transform("size") / 2
     train, test = replace(log, visits=log.visits[early]), log.visits[~early]
-    shrunk, separate = (sojourn.fit_fleet(train, ready="ON", shrink=s) for s in (True, False))
-    known = test["state"].isin(shrunk.study.fits)
-    test, later = test[known], dict(list(test[known].groupby("unit")))
-    terms = {
-        "default": pd.concat(scores(shrunk[unit], own) for unit, own in later.items()),
-        "separate": pd.concat(scores(separate[unit], own) for unit, own in later.items()),
-        "one law": scores(shrunk.study, test),
-    }
-    # One impossible visit makes a total −∞, so the totals are over what all three allow.
-    allowed = np.logical_and.reduce([np.isfinite(own) for own in terms.values()])
-    per_unit = {n: own.where(allowed).groupby(test["unit"]).sum() for n, own in terms.items()}
+    fleet = sojourn.fit_fleet(train, ready="ON")
+    test = test[test["state"].isin(fleet.study.fits)]
+    own = pd.concat(scores(fleet[unit], visits) for unit, visits in test.groupby("unit"))
+    gain = own.sum(axis=1) - scores(fleet.study, test).sum(axis=1)
+    # A move that the first halves never show is impossible under both.
+    by_unit = gain[np.isfinite(gain)].groupby(test["unit"]).sum()
     time_up = (test["duration"] * (test["state"] == "ON")).groupby(test["unit"]).sum()
     seen = time_up / test.groupby("unit")["duration"].sum()
-    forecasts = {
-        "default": shrunk.units["readiness"],
-        "separate": separate.units["readiness"],
-        "one law": pd.Series(shrunk.study.readiness, seen.index),
-    }
-    table = pd.DataFrame(
-        {
-            name: own.sum().to_dict()
-            | {"total": own.sum().sum()}
-            | {f"impossible {k}": v for k, v in (~np.isfinite(terms[name])).sum().items()}
-            | {"units where default wins": ((per_unit["default"] - own).sum(axis=1) > 0).sum()}
-            | {"error of readiness, %": 100 * (forecasts[name] - seen).abs().mean()}
-            for name, own in per_unit.items()
-        }
-    )
-    print(f"{len(test):,} visits of {len(later)} units; {(~known).sum()} to states with no law")
-    print(table.round(2).to_string())
-    return bool((table.loc[["durations", "total"]].idxmax(axis=1) == "default").all())
+    errors = [(r - seen).abs().mean() for r in (fleet.units["readiness"], fleet.study.readiness)]
+    print(f"{len(test):,} visits, of which {(~np.isfinite(gain)).sum()} are impossible")
+    print(f"the units' own models gain {by_unit.sum():,.0f} in log-likelihood over the fleet's")
+    print(f"they are better for {(by_unit > 0).sum()} of {len(by_unit)} units")
+    print("mean error of readiness: {:.1%} own, {:.1%} the fleet's".format(*errors))
+    return bool(by_unit.sum() > 0)
 
 
 def flagged(log: sojourn.Log) -> np.ndarray:

@@ -84,8 +84,8 @@ def read_log(
     unit, state, next_state, start, end, duration, censored
         Column names. Plain names are found unasked, and "" says that there is no such column.
         `unit` may list several columns; `start` and `end` may each list a date and a time of day.
-        `duration` may also be one length for all rows, such as "1d". `censored` and `event` may
-        name the values that count, as in "status=2".
+        `duration` may also be one length for all rows, such as "1d"; with `start=""` it counts back
+        from `end`. `censored` and `event` may name the values that count, as in "status=2".
     event
         A column that is 1 where the visit ended. With a row for each possible move, it is 1 on the
         move made. With failure times only, a row with 0 ends its unit's watch.

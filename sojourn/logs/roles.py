@@ -61,6 +61,7 @@ class Roles:
 
     `phases` gives the columns of the time at which each phase begins. `special` names a shape in
     which a row is not simply a visit. `marks` has any values named with `censored` or `event`.
+    With `from_end`, the time in `start` is the row's end, and its duration counts back from there.
     """
 
     unit: list[str] = field(default_factory=list)
@@ -74,6 +75,7 @@ class Roles:
     phases: dict[str, list[str]] = field(default_factory=dict)
     special: str = ""
     marks: Marks | None = None
+    from_end: bool = False
 
     @property
     def has_ends(self) -> bool:
@@ -82,6 +84,8 @@ class Roles:
 
     def filled(self) -> dict[str, list[str]]:
         roles = {role: names for role in COLUMN_ROLES if (names := getattr(self, role))}
+        if self.from_end:
+            roles = {"end" if role == "start" else role: names for role, names in roles.items()}
         return roles | {f"phase {state}": names for state, names in self.phases.items()}
 
     def used(self) -> list[str]:
@@ -90,6 +94,8 @@ class Roles:
     def shape(self) -> str:
         if self.special:
             return self.special
+        if self.from_end:
+            return "end and duration"
         if not self.start:
             return "from, to and duration" if self.next_state else "state and duration, in order"
         if self.end or self.duration:
@@ -234,6 +240,10 @@ class _Finder:
             self.take("duration", candidates("duration", self.free))
         self.moment("start")
         self.borrow_date()
+        if roles.end and not roles.start:
+            self.take("duration", candidates("duration", self.free))
+            if roles.duration:
+                roles.start, roles.end, roles.from_end = roles.end, [], True
         if roles.next_state and roles.start and not (roles.end or roles.duration):
             (name,) = roles.start[-1:]
             if "duration" in self.open and is_vague(name) and not self.is_date(roles.start[0]):
@@ -314,7 +324,8 @@ def find_roles(table: Table, survey: Survey, options: Mapping[str, Any]) -> Role
     """The roles that the user gave, and the rest by their plain names."""
     outages, paired = options["between"] is not None, options["opens"] is not None
     for one, other in ((one, other) for one, others in _EXCLUDES.items() for other in others):
-        if as_names(options[one]) and as_names(options[other]):
+        counts_back = (one, options["start"]) == ("end", "")
+        if as_names(options[one]) and as_names(options[other]) and not counts_back:
             raise InputError(f"give {option(one)} or {option(other)}, not both")
     with _as_unclear():
         finder = _Finder(table, survey, options)
@@ -328,7 +339,7 @@ def find_roles(table: Table, survey: Survey, options: Mapping[str, Any]) -> Role
         finder.take("censored", candidates("censored", finder.free) * (not finder.roles.event))
         finder.take("unit", candidates("unit", finder.free))
     roles = finder.roles
-    if options["start"] is None and options["end"] is None and not roles.phases:
+    if options["start"] is None and options["end"] is None and not (roles.phases or roles.from_end):
         finder.times_of_duration()
     for role in ("censored", "event"):
         if getattr(roles, role):

@@ -7,6 +7,7 @@ import numpy as np
 from sojourn.errors import InputError
 from sojourn.logs.checks.sampled import MANY_OVERLAPS, SampledReading
 from sojourn.logs.columns import times
+from sojourn.logs.columns.labels import Rows
 from sojourn.logs.columns.proposal import USUAL_HOURS
 from sojourn.logs.columns.times import Times
 from sojourn.logs.formats.headers import PLAIN, header_unit, is_among
@@ -37,7 +38,7 @@ class LengthChecks(SampledReading):
             for column in self.survey.of_kind("number", among=self.free):
                 if (unit := header_unit(column.name)) and times.repeats_length(column, start, end):
                     return start.names[0], unit, f"{quoted(column.name)} is the end less the start"
-        if duration and start.dated and not times.unit_of(duration):
+        if duration and start.dated and not times.unit_of(duration) and not self.roles.from_end:
             for other in self.other_moments:
                 if unit := times.matching_unit(other.after(start), duration):
                     return duration.name, unit, f"they then reach {quoted(other.names[-1])}"
@@ -65,7 +66,8 @@ class LengthChecks(SampledReading):
         start, duration = self.times.start, self.times.duration
         if not (start and start.dated and duration) or times.unit_of(duration):
             return
-        steps = self.rows.steps(self.unit) * SECONDS["h"] + SECONDS["d"] * (not self.is_timed)
+        rows = Rows(-start.values) if self.roles.from_end else self.rows
+        steps = rows.steps(self.unit) * SECONDS["h"] + SECONDS["d"] * (not self.is_timed)
         least = duration.values - times.rounding(duration.values)
         overlaps = {u: np.sum((least * SECONDS[u] > steps) & (steps > 0)) for u in SECONDS}
         now = overlaps[timing.time_unit]
@@ -99,7 +101,7 @@ class LengthChecks(SampledReading):
                     unit = times.unit_of(column) or times.matching_unit(ours, column, 0.5)
                     size = SECONDS[unit or timing.unit_of(column.name)] / SECONDS["h"]
                     return column.name, "duration", column.values * size, ours
-        elif duration:
+        elif duration and not self.roles.from_end:
             unit = timing.unit_of(duration.name) if duration.kind == "number" else "h"
             for other in self.other_moments:
                 if times.sounds_like_end(Times(start, other)):

@@ -43,7 +43,7 @@ class SampledReading:
 
     @cached_property
     def rows(self) -> Rows:
-        return Rows.of(self.times, len(self.survey.rows))
+        return Rows.of(self.times, len(self.survey.rows), from_end=self.roles.from_end)
 
     @cached_property
     def other_moments(self) -> list[Moment]:

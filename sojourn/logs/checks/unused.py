@@ -16,6 +16,8 @@ from sojourn.notes import listed, option, quoted
 
 # Rows that overlap this often are alarms that stand side by side, and not states that interrupt.
 _MOSTLY_OVERLAPS = 0.25
+# Fewer numbers may lie between their row's start and the next by chance.
+_FEWEST_STEPS = 3
 _ENDING = ("end", "stop", "finish", "until", "duration")
 
 
@@ -39,6 +41,7 @@ class ColumnChecks(SampledReading):
             self.unused_clocks()
             if options["start"] is None:
                 self.better_times()
+                self.time_of_end()
                 self.vague_start()
 
     def unit_column(self) -> None:
@@ -190,6 +193,16 @@ class ColumnChecks(SampledReading):
                     f"so, or use {option('start', start.names[0])} to leave the dates aside"
                 )
 
+    def time_of_end(self) -> None:
+        """Stop where a row's time, found by name, is when it ended."""
+        start, duration = self.roles.start, self.times.duration
+        if duration and not self.roles.from_end and self.rows.reaches_back(self.unit, duration):
+            raise InputError(
+                f"{quoted(duration.name)} is the time since the row before, so {listed(start)} may "
+                f"be the end; say which it is with {option('end')} or {option('start')}",
+                fixes=[{"start": "", "end": start, "duration": duration.name}],
+            )
+
     def overlap_rule(self) -> str:
         """The likeliest value of `overlap`. Among alarms, a harmless one does not end a stop."""
         if not self.roles.state or self.rows.end is None or self.options["rename"]:
@@ -209,6 +222,20 @@ class ColumnChecks(SampledReading):
             return not column.is_flag
         return column.kind == "length" and column.mostly(r"[: ]")
 
+    def _unused_numbered_ends(self) -> None:
+        """Stop at bare numbers that lie between each row's start and the next."""
+        start, steps = self.rows.start, self.rows.steps(self.unit)
+        if self.survey[self.roles.start[0]].kind != "number" or np.sum(steps > 0) < _FEWEST_STEPS:
+            return
+        for column in self.survey.of_kind("number", among=self.free):
+            lengths = (column.values - start)[steps > 0]
+            if np.mean((lengths > 0) & (lengths <= steps[steps > 0])) >= times.MOST_ROWS:
+                raise InputError(
+                    f"column {quoted(column.name)} may say when each state ends; use it with "
+                    f"{option('end', column.name)}, or leave it with {option('end', '')}",
+                    fixes=[{"end": column.name}],
+                )
+
     def unused_ends(self) -> None:
         """Stop where rows are read as instants, and a column may say how long they lasted."""
         roles, failures = self.roles, self.roles.special == FAILURE_TIMES
@@ -220,10 +247,11 @@ class ColumnChecks(SampledReading):
             )
         if self.options["end"] is not None or self.options["duration"] is not None:
             return
+        self._unused_numbered_ends()
         likely = times.guess_times(self.survey, self.free, Times(self.times.start))
         found = [one.names[-1] for one in (likely.end, *self.other_moments) if one]
         found += [name for name in self.free if self._may_end_rows(self.survey[name])]
-        if failures and likely.duration and times.sounds_like_length(likely.duration):
+        if likely.duration and times.sounds_like_length(likely.duration):
             found.append(likely.duration.name)
         elif failures and self.options["state"] is None:
             found += [

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from sojourn.logs.columns.survey import Column, Survey, mentions
-from sojourn.logs.columns.times import MOST_ROWS, Times, names_a_start, names_an_end
+from sojourn.logs.columns.times import MOST_ROWS, Times, matching_unit, names_a_start, names_an_end
 from sojourn.logs.formats.headers import PLAIN, candidates, key, words
 
 # Words only rank the columns that the content allows.
@@ -96,10 +96,12 @@ class Rows:
     end: np.ndarray | None = None
 
     @classmethod
-    def of(cls, times: Times, size: int) -> "Rows":
+    def of(cls, times: Times, size: int, *, from_end: bool = False) -> "Rows":
         if times.start is None:
             return cls(np.arange(size, dtype=float))
         lengths = times.lengths()
+        if from_end and lengths is not None:
+            return cls(times.start.values - lengths, times.start.values)
         return cls(times.start.values, None if lengths is None else times.start.values + lengths)
 
     def neighbours(self, unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -115,6 +117,14 @@ class Rows:
         steps = np.full(len(unit), np.nan)
         steps[this] = self.start[following] - self.start[this]
         return steps
+
+    def reaches_back(self, unit: np.ndarray, duration: Column) -> bool:
+        """Whether durations are the time since the row before, and not until the next."""
+        this, following = self.neighbours(unit)
+        steps, before = self.steps(unit), np.full(len(unit), np.nan)
+        before[following] = steps[this]
+        back, forth = (matching_unit(lengths, duration) for lengths in (before, steps))
+        return len(this) > 2 and back is not None and forth is None
 
     def clashes(self, unit: np.ndarray, states: Sequence[np.ndarray] = ()) -> np.ndarray:
         """How often neighbours in a unit overlap in time, and how often they share each state."""

@@ -17,6 +17,7 @@ from sojourn.logs.columns.times import (
     is_own_clock,
     matching_unit,
     moment,
+    names_an_end,
     never_falls,
     rises,
     sounds_like_end,
@@ -78,6 +79,7 @@ class _Proposal:
         self.survey, self.options = survey, options
         self.roles = _known(survey, options)
         self.more: dict[str, Any] = {}
+        self.from_end = False
         plain = [name for name in self.free if is_among(name, PLAIN["state"][0])]
         # A column "State" with scores of values is a place.
         plain = [name for name in plain if len(survey[name].words) <= labels.MOST_STATES]
@@ -119,7 +121,7 @@ class _Proposal:
         return self.survey.groups(self.roles["unit"])
 
     def rows(self, times: Times) -> Rows:
-        return Rows.of(times, len(self.survey.rows))
+        return Rows.of(times, len(self.survey.rows), from_end=self.from_end)
 
     def doubt_duration(self, times: Times, unit: np.ndarray) -> Times:
         """Drop a guessed duration that nothing bears out, and take one that rises for the start."""
@@ -127,7 +129,12 @@ class _Proposal:
         if column is None or self.roles.get("duration"):
             return times
         if times.start:
-            tiles = matching_unit(self.rows(times).steps(unit), column)
+            rows, name = self.rows(times), times.start.names[-1]
+            tiles = matching_unit(rows.steps(unit), column)
+            # In a log of outages, the time of a stop is when the outage began.
+            ends = names_an_end(name) and not mentions(name, ("stop", "off", "start"))
+            if not (tiles or self.roles.get("start")):
+                self.from_end = ends or rows.reaches_back(unit, column)
             return times if tiles or sounds_like_length(column) else Times(times.start)
         timed = is_vague(column.name) or not sounds_like_length(column)
         if not self.roles.get("next_state") and (never_falls if timed else rises)(column, unit):
@@ -214,6 +221,8 @@ class _Proposal:
                 fix[role] = ""
             elif self.options[role]:
                 fix[role] = None
+        if self.from_end and times.duration:
+            fix |= {"start": "", "end": fix["start"]}
         if self.options["phases"] is not None:
             return {role: fix[role] for role in ("unit", "end", "duration") if role in fix}
         return fix | self.more

@@ -56,7 +56,7 @@ def read_spells(
     if roles.special == FAILURE_TIMES and between is not None:
         return failures.as_instants(reading, between)
     note_censored(reading)
-    if roles.duration and len(roles.start) == 1 and not roles.special:
+    if roles.duration and len(roles.start) == 1 and not (roles.special or roles.from_end):
         first = survey[roles.start[0]]
         if first.kind == "date" and not first.has_time_of_day:
             days.place_in_days(reading, outages=between is not None)
@@ -67,13 +67,17 @@ def read_spells(
 def _one_row_a_visit(reading: Reading, survey: Survey, roles: Roles, unflagged: bool) -> Reading:
     """Where a visit has a row for each possible move, keep the row of the move made."""
     table = reading.table
-    free = [name for name in free_columns(table, roles) if unflagged and survey[name].is_flag]
-    if not (free or roles.event or roles.censored):
+    marks = [name for name in free_columns(table, roles) if 0 < len(survey[name].words) <= 2]
+    if not ((unflagged and (marks or roles.start)) or roles.event or roles.censored):
         return reading
+    free = [name for name in marks if unflagged and survey[name].is_flag]
     visit = moves.visit_codes(reading.spells)
     if name := only("event", move_flags(table, survey, free, visit)):
         _use_as_event(reading, roles, name)
-    if not (roles.event or roles.censored) or visit.max() == len(visit) - 1:
+    if visit.max() == len(visit) - 1:
+        return reading
+    if not (roles.event or roles.censored):
+        moves.ask_which_move(reading, visit, marks, timed=bool(roles.start))
         return reading
     roles.special = moves.SHAPE
     return moves.keep_moves_made(reading, visit)

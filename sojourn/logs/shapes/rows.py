@@ -70,7 +70,9 @@ def _read_stretches(
         clock = Clock(timing.time_unit, timing.unit_of(roles.duration[0]))
     if roles.duration:
         length = read_durations(table, roles.duration[0], timing, clock)
-        end = start + length
+        if roles.from_end:
+            ledger.reject("no_duration", np.isnan(length), "no duration")
+        start, end = (start - length, start) if roles.from_end else (start, start + length)
     return start, end, length, clock
 
 

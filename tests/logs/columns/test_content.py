@@ -94,3 +94,24 @@ def test_actual_times_go_before_planned_ones(followed):
     one, two = (f"{DAY}{h}:00,{DAY}{h}:30,{DAY}{h}:10,{DAY}{h + 2}:10" for h in (10, 16))
     log, _ = followed(f"Start,End,Actual start,Actual end / {one} / {two}", between="up")
     assert log.summary().loc["down", "time"] == 4
+
+
+@pytest.mark.parametrize("name", ["timestamp", "restored_at", "end"])
+def test_rows_that_are_written_when_a_state_ends(followed, read, rows, story, name):
+    text = f"state,{name},duration / x,{DAY}10:00,2 / y,{DAY}11:00,1 / x,{DAY}15:00,4 / "
+    text += f"y,{DAY}18:00,3"
+    log = read(rows(text)) if name == "end" else followed(text)[0]
+    assert story(log) == ["x 2>y", "y 1>x", "x 4>y", "y 3"]
+    assert log.visits["start"].dt.hour.tolist() == [8, 10, 11, 15]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "start,q / x,0,2 / y,5,6 / x,10,14 / y,20,21",
+        f"time,mins / x,{DAY}01:00,120 / y,{DAY}05:00,60 / x,{DAY}10:00,240 / y,{DAY}20:00,60",
+    ],
+)
+def test_an_end_or_a_length_under_any_name(followed, text):
+    visits = followed(f"state,{text}")[0].visits
+    assert visits.loc[visits["state"] != "up", "duration"].tolist() == [2, 1, 4, 1]

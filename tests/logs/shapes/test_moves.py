@@ -47,3 +47,9 @@ def test_two_moves_out_of_one_visit(refusal, rows):
 def test_a_move_to_censored_is_no_move(read, rows, story):
     log = read(rows("id,from,to,start,end / 1,a,b,0,5 / 1,b,cens,5,9"))
     assert (story(log), log.states) == (["a 5>b", "b 4+"], ["a", "b"])
+
+
+def test_moves_with_no_flag_are_asked_about(followed, refusal, rows, story):
+    coded = "1,a,b,0,5,2 / 1,a,c,0,5,1 / 2,a,b,0,3,1 / 2,a,c,0,3,1"
+    assert story(followed(f"id,from,to,Tstart,Tstop,status / {coded}")[0]) == ["a 5>b", "a 3+"]
+    assert "move made" in refusal(rows("id,from,to,Tstart,Tstop / 1,a,b,0,5 / 1,a,c,0,5"))

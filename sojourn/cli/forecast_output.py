@@ -12,12 +12,18 @@ from sojourn.files import replacing
 from sojourn.forecast import Backtest, Forecast
 from sojourn.forecast.display import backtest_parts, forecast_parts
 
+# The least factor on a hazard that is worth printing, and the most that fit on a line.
+_NOTABLE, _CAUSES_SHOWN = 1.15, 3
+
 
 def _effects(ahead: Forecast) -> Part:
-    table = ahead.effects
-    rows = [[*move, *(f"{factor:.2f}" for factor in row)] for move, row in table.iterrows()]
-    title = "What moves each hazard: the factor from a low moment to a high one."
-    return Part(title, ["from", "to", *table.columns], rows, 2)
+    rows = []
+    for move, factors in ahead.effects.iterrows():
+        strong = factors[factors >= _NOTABLE].nlargest(_CAUSES_SHOWN)
+        rows.append([*move, ", ".join(f"{name} {factor:.1f}×" for name, factor in strong.items())])
+    said = "A factor is that between a moment when the cause is low and one when it is high."
+    header = ["from", "to", "the strongest causes"]
+    return Part("What makes each move likelier", header, [row for row in rows if row[2]], 3, [said])
 
 
 def _write(out: Path, result: Any, tables: dict[str, pd.DataFrame], plots: Sequence[str]) -> None:

@@ -20,6 +20,7 @@ Terms = dict[str, Array]
 CAUSES = (
     "age",
     "level",
+    "newness",
     "recent",
     "fleet",
     "previous_state",
@@ -223,7 +224,9 @@ class Moments:
         edges, fleet = history.fleet_level(scales.period)
         return {
             "age": lasting ** _AGE_POWERS[:, None],
-            "level": np.vstack([level, level * lasting]),
+            "level": np.vstack([level, level * lasting, level[1] ** 2]),
+            # Units that have just joined a record often stop more than their few visits show.
+            "newness": 1 / (1 + np.array([count, time + in_visit])),
             "recent": _recent(history.recent[which].T, time, in_visit, memory, 0.5 + memory / 8),
             "fleet": fleet[np.searchsorted(edges[1:], self.time, side="right")][None],
             **self._previous(lasting**3),

@@ -121,9 +121,10 @@ def test_the_plots_draw_the_tables(depot, depot_test):
 
 def test_the_command_answers_first_and_gives_the_same_as_json(cli, depot, tmp_path):
     command = "forecast", sojourn.examples.depot_log(), "--ready", "running", "--at-least", 22
-    text = cli(*command, "--out", tmp_path, "--top", 1).out
+    text = cli(*command, "--out", tmp_path, "--top", 1, "--details").out
     assert text.lstrip().startswith("At 2025-12-31 22:39, 23 of 24 units are ready.")
     assert "V07" in text
+    assert f"recent {depot.effects.at[('running', 'repair'), 'recent']:.1f}×" in text
     assert len(pd.read_csv(tmp_path / "forecast_units.csv")) == 48
     found = json.loads(cli(*command, "--horizons", "24,7d", "--json").out)
     pd.testing.assert_frame_equal(pd.DataFrame(found["units"]), depot.units)

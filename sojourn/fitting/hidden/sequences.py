@@ -35,7 +35,7 @@ def _column(given: Any) -> Any:
 
 def _checked(times: Any, censored: Any, upper: Any, time_unit: str | None) -> tuple[Array, Array]:
     check_order(times=times, censored=censored, upper=upper)
-    return checked_columns(*map(_column, (times, censored, upper)), None, time_unit)[:2]
+    return checked_columns(_column(times), _column(censored), _column(upper), None, time_unit)[:2]
 
 
 @dataclass(frozen=True, eq=False)

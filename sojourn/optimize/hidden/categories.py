@@ -42,7 +42,7 @@ class Categories:
     def _tallies(self, shares: Array) -> Array:
         rows, kinds = shares.reshape(-1, self.size), len(self.allows)
         sums = [sum(np.bincount(seen, row, kinds) for seen in self.seen) for row in rows]
-        return np.reshape(sums, (*shares.shape[:2], kinds))
+        return np.array(sums, dtype=float).reshape(*shares.shape[:2], kinds)
 
     def start(self, shares: Array) -> Array:
         return self._roots(self._tallies(shares) / self.allows.sum(axis=1) @ self.allows + 1)

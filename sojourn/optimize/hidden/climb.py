@@ -27,6 +27,8 @@ _SLOWEST = 5.0
 _GROWING = 1.1
 # A member is dropped if it would stay behind after so many more rounds like its last.
 _PATIENCE = 8.0
+# Log-likelihoods this close are taken for those of one maximum.
+SAME_MAXIMUM = 0.5
 _MOST_ROUNDS = 300
 
 
@@ -64,11 +66,11 @@ class Ends(NamedTuple):
     def ranked(self) -> "Ends":
         """Sound members first, and among those the likeliest."""
         order = np.lexsort((-self.loglik, ~self.sound))
-        return Ends(*(field[order] for field in self))
+        return Ends._make(field[order] for field in self)
 
     def best(self) -> "Ends":
         """The first in rank, as a batch of one."""
-        return Ends(*(field[:1] for field in self.ranked()))
+        return Ends._make(field[:1] for field in self.ranked())
 
 
 def parts(x: Array) -> tuple[Array, Array, Array]:
@@ -134,6 +136,9 @@ class Chains:
                 field[members] = now
             leader = ends.loglik[ends.sound].max(initial=bar)
             going = ~converged & (value + _PATIENCE * rise >= leader) & (value > -np.inf)
+            # One that is settling just under a finished member is on its way to the same maximum.
+            gap = ends.loglik[ends.sound & ends.converged].max(initial=-np.inf) - value
+            going &= ~((gap >= 0) & (np.maximum(gap, left) < SAME_MAXIMUM) & (growth < _GROWING))
             if not going.any():
                 break
             members, stride, ratio, before, value, x, second, move, bend = (

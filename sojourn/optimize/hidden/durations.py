@@ -194,4 +194,5 @@ class Durations:
             return np.ones(len(shares), dtype=bool)
         spread, count = np.exp(parameters[..., 1]) / self.sd, shares @ self.ended
         needed = np.where(spread < _NARROW, _FEWEST_IF_NARROW, FEWEST_VISITS) - 0.5
-        return ((count > needed) & ((spread > 2 * _LEAST_SPREAD) | (self.step > 0))).all(axis=1)
+        spread_out = (spread > 2 * _LEAST_SPREAD) | (self.step > 0)
+        return np.logical_and.reduce((count > needed) & spread_out, axis=1)

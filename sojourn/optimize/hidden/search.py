@@ -6,17 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from sojourn.laws.family import Array
-from sojourn.optimize.hidden.climb import Chains, Ends
+from sojourn.optimize.hidden.climb import SAME_MAXIMUM, Chains, Ends
 from sojourn.optimize.newton import Index
 
 # Starts are compared on about so many visits for each condition, in so many stretches.
 _VISITS_TRIED, _STRETCHES = 800, 10
 # What may be left to gain when starts are compared, and at the end.
-_ROUGH, _FINE = 0.2, 2e-3
+_ROUGH, _FINE = 0.2, 5e-3
 # On a part of the visits, a solution this far behind the best may still be the best on them all.
 _CLOSE = 8.0
-# Solutions that are this near in log-likelihood are taken for the same.
-_SAME = 0.5
 _MOST_FINALISTS = 3
 # The share of each visit that a start gives to the other conditions.
 _DOUBT = 0.02
@@ -71,7 +69,7 @@ def best_chain(
     breaks = np.isin(tried, chains.firsts) | (np.diff(tried, prepend=-2) != 1)
     part = replace(chains, emissions=chains.emissions.take(tried), firsts=np.flatnonzero(breaks))
     rough = part.climb(_starts(part, conditions, guesses), _ROUGH).ranked()
-    distinct = ~(np.abs(np.diff(rough.loglik, prepend=np.inf)) < _SAME)
+    distinct = ~(np.abs(np.diff(rough.loglik, prepend=np.inf)) < SAME_MAXIMUM)
     # A condition that holds too few visits of the part may hold enough of the whole.
     x = rough.x[distinct & (rough.loglik >= rough.loglik[0] - _CLOSE)][:_MOST_FINALISTS]
     # The part's sequences began elsewhere, so its initial chances say nothing.

@@ -6,7 +6,6 @@ A law of the wrong shape would spend the conditions on mending its shape, and mi
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import linalg
 
 from sojourn.laws.family import Array
 from sojourn.optimize.hidden.categories import Categories
@@ -47,6 +46,8 @@ def _next_states(data: Observations, state: int) -> tuple[Index, Index, Array]:
 
 def _categories(data: Observations) -> Categories:
     """Two observations of each visit. The first kind is that of one which says nothing."""
+    from scipy import linalg  # Slow to import, and every study imports this module.
+
     seen, blocks = np.zeros((2, data.state.size), dtype=np.intp), [np.ones((1, 1))]
     sources = [(0, _length_classes(data, state)) for state in data.lengths]
     sources += [(1, _next_states(data, state)) for state in range(len(data.states))]

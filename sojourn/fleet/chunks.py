@@ -55,8 +55,8 @@ class _Estimate:
 
 def _rows(counts: Array, moves: list[Posterior], reference: Reference, shrink: bool) -> Array:
     """(n_ij + κ p_ij) / (n_i + κ). With no shrinking, a state never left has the fleet's row."""
-    strengths = np.array([own.strength for own in moves]) if shrink else ~counts.any(axis=1)
-    rows = counts + strengths[:, None] * reference.rows
+    strengths = np.array([own.strength for own in moves]) if shrink else counts.sum(axis=1) == 0
+    rows = counts + np.reshape(strengths, (-1, 1)) * reference.rows
     return rows / np.maximum(rows.sum(axis=1, keepdims=True), 1e-300)
 
 

@@ -50,7 +50,8 @@ def _rest(fleet: "Fleet") -> str:
 
 def _findings(units: pd.DataFrame, fleet: "Fleet") -> pd.Series:
     """Where there is one ready state, or one other, there are plainer words for its length."""
-    down, words = [state for state in fleet.log.states if state not in fleet.ready], {}
+    down = [state for state in fleet.log.states if state not in fleet.ready]
+    words: dict[str, str] = {}
     for states, shorter, longer in (
         (fleet.ready, "stops more often", "stops less often"),
         (down, "shorter stops", "longer stops"),

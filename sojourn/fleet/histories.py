@@ -52,7 +52,7 @@ class History:
     @cached_property
     def time(self) -> Array:
         """The time seen in each state."""
-        return np.bincount(self.here, self.durations, len(self.states))
+        return np.bincount(self.here, self.durations, len(self.states)).astype(float)
 
     @cached_property
     def counts(self) -> Array:

@@ -183,7 +183,8 @@ class MeanPrior:
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "MeanPrior":
-        return cls(**stored | {name: np.array(stored[name]) for name in ("chances", "centres")})
+        arrays: dict[str, Any] = {name: np.array(stored[name]) for name in ("chances", "centres")}
+        return cls(**stored | arrays)
 
 
 def weakened(strengths: Array, visits: Array | float, kept: float) -> Array:

@@ -33,7 +33,7 @@ class UnitLaw:
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "UnitLaw":
         remarks = list(map(Note.of, stored["remarks"]))
-        return cls(**stored | {"law": mixture_from_dict(stored["law"]), "remarks": remarks})
+        return replace(cls(**stored), law=mixture_from_dict(stored["law"]), remarks=remarks)
 
 
 @dataclass(frozen=True)

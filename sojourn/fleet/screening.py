@@ -82,7 +82,8 @@ class _State(NamedTuple):
     def of(cls, name: str, visits: pd.DataFrame, owners: np.ndarray, units: int) -> "_State":
         lives, (to, ways) = Lifetimes.of(visits), pd.factorize(visits["next_state"], sort=True)
         taken, movers = to[to >= 0] == np.arange(len(ways))[:, None], owners[to >= 0]
-        counts = np.reshape([np.bincount(movers, way, units) for way in taken], (-1, units)).T
+        counts = np.array([np.bincount(movers, way, units) for way in taken], float)
+        counts = counts.reshape(-1, units).T
         grades = grades_of(lives, np.ones(len(owners), bool))
         effects = design_effects(grades, owners, units), design_effects(taken, movers, units).T
         return cls(name, lives, owners, np.asarray(ways, object), counts, *effects)

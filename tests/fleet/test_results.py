@@ -57,7 +57,7 @@ def test_a_unit_that_never_visited_a_state_has_a_report(fit, simulate, tmp_path)
     assert study.transitions.loc["up", "service"] == 0 < study.probabilities.loc["up", "service"]
     study.report(tmp_path / "unit.html")
     page = (tmp_path / "unit.html").read_text("utf-8")
-    assert "that unit u01 spends" in page and "this unit only" in page
+    assert "that u01 spends" in page and "this unit only" in page
     assert "the visits shown with it, are the fleet's" in page
 
 

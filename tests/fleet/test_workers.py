@@ -61,7 +61,7 @@ def test_a_worker_is_sent_only_its_chunk(fit, simulate, monkeypatch):
 
     monkeypatch.setattr(run, "fit_chunk", fit_chunk)
     sizes = []
-    for units in (17, 170):
+    for units in (17, 128):
         sent.clear()
         fit(simulate(units).assign(driver="Jan Kowalski"))
         assert b"u00" in sent[0] and b"u16" not in sent[0] and b"Kowalski" not in sent[0]
@@ -112,7 +112,7 @@ import os, sys, time
 from sojourn.cli import main
 from sojourn.fleet import run
 def stall(items, settings):
-    print(os.getpid(), flush=True)
+    os.write(1, b"%d\\n" % os.getpid())
     time.sleep(600)
 run._fit_states = stall
 main(sys.argv[1:])

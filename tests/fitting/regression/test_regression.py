@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -223,3 +224,11 @@ def test_the_estimator_takes_covariates_and_never_loses_censoring(repairs):
         sojourn.MixtureEstimator().fit(X[["hours"]], X["failed"])
     with pytest.raises(InputError, match="what a 1 means"):
         sojourn.MixtureEstimator().fit(X[["hours"]].assign(status=1))
+
+
+def test_a_stored_regression_of_version_1_opens():
+    stored = json.loads(Path(__file__).with_name("version_1.json").read_text())
+    # The exponential fit to 1 and 3 for crew A, and to 4 and a cut 8 for crew B.
+    fit = Regression.from_dict(stored)
+    assert fit.effects.loc["crew=B", "ratio"] == pytest.approx(12 / 2, rel=1e-4)
+    assert fit.effects.loc["crew=B", "se"] == pytest.approx((1 / 2 + 1) ** 0.5, rel=1e-4)

@@ -202,3 +202,19 @@ def test_the_commands(cli, record, tmp_path):
     assert found["effects"][0]["ratio"] == pytest.approx(means["B"] / means["A"], rel=1e-4)
     assert found["given"]["intervals"][0]["estimate"] == pytest.approx(means["B"], rel=1e-4)
     assert cli("fit", path, "--column", "paid", *form, "--band", 5).code == 2
+
+
+def test_units_that_start_new_take_their_means_from_the_law():
+    rng, rows = np.random.default_rng(1), []
+    for unit in range(300):
+        left, make = 120.0, "XY"[unit % 2]
+        while left > 0:
+            for state, mean in (("up", 100 * (1 + (make == "Y"))), ("down", 10)):
+                if left > 0:
+                    time = rng.gamma(5, mean / 5)
+                    rows.append((unit, state, min(time, left), time > left, make))
+                    left -= time
+    record = pd.DataFrame(rows, columns=["unit", "state", "duration", "censored", "make"])
+    study = sojourn.analyze(record, ready="up", covariates="make", **ONE)
+    # The time seen for each failure would put make Y's mean at over 600 h.
+    assert study.given(make="Y").fits["up"].law.mean() == pytest.approx(200, rel=0.15)

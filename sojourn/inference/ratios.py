@@ -40,7 +40,7 @@ def ratio_interval(
         return math.nan, math.nan
     if len(top) > _MOST_BLOCKS:
         joined = np.arange(len(top)) % _MOST_BLOCKS
-        top, bottom = np.bincount(joined, top), np.bincount(joined, bottom)
+        top, bottom = (np.bincount(joined, part).astype(float) for part in (top, bottom))
     centre, error = _log_ratio(top, bottom)
     generator, size, pivots = np.random.default_rng(rng), len(top), []
     for done in range(0, n_boot, step := _DRAWS_AT_ONCE // size):

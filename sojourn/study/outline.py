@@ -159,7 +159,7 @@ class Outline:
         if not self.study.ready and self.period is None:
             return []
         trend = self.study.trend()
-        said = [trend.verdict, *filter(None, [self.details and trend.changing_units()])]
+        said = [trend.verdict, *filter(None, [trend.changing_units() if self.details else ""])]
         parts = [Part("Is it changing?", sentences=said)]
         return parts + ([self._period_table()] if self.period is not None else [])
 

@@ -120,11 +120,11 @@ def command(
     log, names = (
         (reader.log(files, quiet=True), []) if only_ends else reader.log_and_ready(files, ready)
     )
-    states = {"ready": names, "absorbing": state_names(absorbing, log.states)}
     with progress_bar("Fitting the states") as progress:
         study = analyze(
             log,
-            **states,
+            ready=names,
+            absorbing=state_names(absorbing, log.states),
             by=by,
             conditions=conditions,
             n_jobs=jobs,

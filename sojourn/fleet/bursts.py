@@ -23,8 +23,9 @@ _SPECTRA = (1 - _SHARE) + _SHARE * (1 - _PERSISTENCE**2) / (
 )
 # With fewer visits, one frequency at most is left beside the unit's mean.
 _FEWEST_VISITS = 3
-# Independent visits gain this much log-likelihood from (a, r) in about one fleet in fifty.
-_EVIDENCE = 2.5
+# Independent visits gain so much log-likelihood from (a, r) in one series in fifty, and in about
+# one in a thousand. A fleet has a dozen series, so the effect is let in gradually between the two.
+_SOME_EVIDENCE, _CLEAR_EVIDENCE = 2.5, 5.0
 # Values of (a, r) within this of the best log-likelihood give a one-sided 95% limit.
 _PLAUSIBLE = 1.35
 
@@ -64,15 +65,15 @@ def design_effects(series: Array, owners: np.ndarray, units: int) -> Array:
     """How many of a unit's visits count as one independent visit, as (series, units).
 
     Each row of `series` has a score for each visit, in order of time within each of the `owners`.
-    The effect is 1 unless the series shows dependence, and then the upper limit of its estimate.
+    The effect is 1 with no sign of dependence, and its upper limit with a clear sign.
     """
     sizes = np.bincount(owners, minlength=units)
     power, counts = _power(series[:, np.argsort(owners, kind="stable")].astype(float), sizes)
     effects = np.ones((len(series), units))
     for effect, own in zip(effects, power, strict=True):
         gain = _gain(own, counts)
-        if gain.max() > _EVIDENCE:
+        if weight := np.interp(gain.max(), [_SOME_EVIDENCE, _CLEAR_EVIDENCE], [0, 1]):
             kept = gain >= gain.max() - _PLAUSIBLE
             ratios = _variance_ratio(_SHARE[kept], _PERSISTENCE[kept], np.maximum(sizes, 1))
-            effect[:] = ratios.max(axis=0)
+            effect[:] = ratios.max(axis=0) ** weight
     return effects

@@ -72,7 +72,8 @@ class MixtureEstimator(DensityMixin, BaseEstimator):
     Examples
     --------
     >>> import sojourn
-    >>> X = sojourn.examples.depot_log().visits.query("state == 'repair'")[["duration", "fault"]]
+    >>> visits = sojourn.read_log(sojourn.examples.depot_log()).visits
+    >>> X = visits.query("state == 'repair'")[["duration", "fault"]]
     >>> sojourn.MixtureEstimator(covariates=["fault"], components=1).fit(X).result_.label
     'log-normal'
     """

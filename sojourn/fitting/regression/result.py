@@ -87,10 +87,11 @@ class Regression:
     Examples
     --------
     >>> import sojourn
-    >>> repairs = sojourn.examples.depot_log().visits.query("state == 'repair' and not censored")
+    >>> visits = sojourn.read_log(sojourn.examples.depot_log()).visits
+    >>> repairs = visits.query("state == 'repair' and not censored")
     >>> fit = sojourn.fit(repairs["duration"], covariates=repairs[["crew", "fault"]], components=1)
-    >>> round(float(fit.effects.loc["crew=B", "ratio"]), 1)
-    1.5
+    >>> round(float(fit.effects.loc["crew=B", "ratio"]), 2)
+    1.44
     """
 
     _estimate: Estimate

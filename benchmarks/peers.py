@@ -101,7 +101,8 @@ def fits(run: argparse.Namespace, rng: np.random.Generator) -> None:
             contest(case, starts, run.all or slow, rng)
             for case, slow in zip(chosen, drawn, strict=True)
         )
-        print(f"\n{title}\n{table.groupby('tool', sort=False).apply(summary).to_string()}")
+        by_tool = table.groupby("tool", sort=False).apply(summary, include_groups=False)
+        print(f"\n{title}\n{by_tool.to_string()}")
         ours = table[table["tool"] == "Sojourn"]
         for row in ours[~(ours["short"] < CLOSE) | ours["collapsed"]].itertuples():
             print(f"Sojourn missed {row.case}: by {row.short:.2f}, collapsed {row.collapsed}")

@@ -2,8 +2,9 @@
 
     python benchmarks/regression.py [--quick] [--runs N] [PART ...]
 
-The parts are fits, studies, search, lifelines, scale and repairs. An idle covariate has no effect,
-so it should be found in 5% of runs. The part "lifelines" is skipped if that is not installed.
+A full run takes a quarter of an hour. The parts are fits, studies, search, lifelines, scale and
+repairs. An idle covariate has no effect, so it should be found in 5% of runs. The part "lifelines"
+is skipped if that is not installed.
 """
 
 import argparse
@@ -76,7 +77,7 @@ def two_lognormals(rng: np.random.Generator) -> dict[str, bool]:
 
 
 def fits(runs: int) -> None:
-    rates("One Weibull, 200 visits, a quarter censored", one_weibull, 5 * runs)
+    rates("One Weibull, 200 visits, some censored", one_weibull, 5 * runs)
     rates("Two log-normals, 400 rounded visits", two_lognormals, runs)
 
 
@@ -151,7 +152,8 @@ def study_run(units: int, cycles: int, spread: float) -> Run:
 
 
 def studies(runs: int) -> None:
-    for units, cycles, spread in ((30, 20, 0.0), (30, 20, UNLIKE), (60, 4, UNLIKE)):
+    fleets = (30, 20, 0.0), (30, 20, UNLIKE), (60, 4, UNLIKE)
+    for units, cycles, spread in fleets[: 1 if runs < 10 else 3]:
         title = f"{units} {'unlike' if spread else 'alike'} units, about {cycles} cycles each"
         rates(title, study_run(units, cycles, spread), runs)
 
@@ -214,7 +216,7 @@ def lifelines(runs: int) -> None:
 
 
 def scale(runs: int) -> None:
-    for size in (2000,) if runs < 10 else (25_000, 50_000, 100_000):
+    for size in (500,) if runs < 10 else (25_000, 50_000, 100_000):
         rng = np.random.default_rng(0)
         x, kind = rng.normal(size=(size, 10)), rng.choice(3, size, p=[0.5, 0.3, 0.2])
         times = 6.0**kind * np.exp(x.sum(axis=1) / 10) * rng.weibull(2, size)

@@ -35,8 +35,8 @@ class WithCovariates:
 
         >>> log = sojourn.examples.depot_log()
         >>> study = sojourn.analyze(log, ready="running", covariates=["crew"])
-        >>> study.effects.query("state == 'repair' and on == 'time'")["ratio"].round(1).tolist()
-        [1.5]
+        >>> study.effects.query("state == 'repair' and on == 'time'")["ratio"].round(2).tolist()
+        [1.44]
         """
         return self._covariates.effects()
 

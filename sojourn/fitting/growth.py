@@ -87,7 +87,7 @@ class _Growth:
         try:
             yield
         except Exception as error:  # A user's own family can raise anything.
-            for i in np.flatnonzero(among):
+            for i in np.flatnonzero(among).tolist():
                 self.plans[i].found[family.name, k] = f"failed: {error!r}"
 
     def _start(self, family: Family, k: int) -> bool:

@@ -105,7 +105,7 @@ def _held(tasks: Sequence[Task]) -> list[Model]:
         ends = climb(objective, structure, theta, table, running)
         for i, model in zip(running, models_of(structure, ends), strict=True):
             models[i] = model._replace(points=models[i].points)
-        miss = np.array([tasks[i].miss(models[i]) for i in running])
+        miss = np.array([tasks[i].miss(models[i]) for i in running.tolist()])
         near = np.abs(miss) < _FAR
         # The normal law's mean counts negative times, which the integral of S leaves out.
         offset = objective.miss(structure, ends.theta, running)[0] - miss

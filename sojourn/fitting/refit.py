@@ -80,7 +80,7 @@ def refit(
     samples = [for_method(sample, options) for sample in samples]
     wanted = np.full(len(samples), np.nan) if means is None else np.array(means, dtype=float)
     is_held = (wanted > 0) & (wanted < np.inf)
-    held, free = np.flatnonzero(is_held), np.flatnonzero(~is_held)
+    held, free = np.flatnonzero(is_held).tolist(), np.flatnonzero(~is_held).tolist()
     with np.errstate(all="ignore"):
         axes = [Rows.of(sample, options.axis_unit) for sample in samples]
         begun = [model_of(law, rows, options) for law, rows in zip(laws, axes, strict=True)]

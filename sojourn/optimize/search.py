@@ -169,7 +169,7 @@ class Stage:
                 reached[judged.owner] = self._calibrate(before, judged)
         self._finalists, self._may_improve = self._from_starts(who, smaller, needed)
         #: Each sample's best solution so far. Until it is finished, it serves only as a start.
-        self.best = best_of_each(self._finalists)
+        self.best: Solutions = best_of_each(self._finalists)
         #: The value that each sample is expected to reach.
         self.estimate = np.full(needed.size, -np.inf)
         self.estimate[who] = self.best.value + self._correction[who]

@@ -74,7 +74,7 @@ def _scattered(cuts: int, starts: int) -> Array:
     """Sets of cuts spread evenly through the unit cube, by an additive recurrence."""
     roots = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53, 59, 61, 67, 71])
     return np.sort(
-        _inside(np.outer(np.arange(1, starts + 1), roots[:cuts]) % 1, _CUT_MARGIN), axis=1
+        _inside(np.arange(1.0, starts + 1)[:, None] * roots[:cuts] % 1, _CUT_MARGIN), axis=1
     )
 
 

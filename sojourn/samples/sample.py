@@ -100,9 +100,8 @@ class Sample:
         residual = np.zeros(times.size, dtype=bool) if residual is None else residual
         order = np.flatnonzero(counts > 0)
         order = order[times[order].argsort()]
-        times, upper, entry, counts, residual = (
-            column[order] for column in (times, upper, entry, counts, residual)
-        )
+        times, upper, entry, counts = (column[order] for column in (times, upper, entry, counts))
+        residual = residual[order]
         known = upper == times
         new = np.ones(times.size, dtype=bool)
         new[1:] = times[1:] > times[:-1] * (1 + TIE)

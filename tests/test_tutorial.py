@@ -14,7 +14,7 @@ def test_the_demo_and_then_the_tutorial(cli, tmp_path, monkeypatch):
     for part in (
         "simulated",
         "gearbox",
-        "a kind apart",
+        "a peak of their own",
         "needs attention",
         "V07",
         "expected ready",

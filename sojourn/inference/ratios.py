@@ -14,6 +14,8 @@ FEWEST_BLOCKS = 5
 _DRAWS_AT_ONCE = 500_000
 # With more blocks than this the bootstrap gains nothing, so they are added up in groups.
 _MOST_BLOCKS = 1000
+# The limits are no wider than Student's with so many degrees of freedom.
+_FEWEST_DEGREES = 2
 
 
 def _log_ratio(top: Array, bottom: Array) -> tuple[Array, Array]:
@@ -47,7 +49,9 @@ def ratio_interval(
         drawn = generator.integers(size, size=(min(step, n_boot - done), size))
         again, its_error = _log_ratio(top[drawn], bottom[drawn])
         pivots.append((again - centre) / np.maximum(its_error, 1e-9 * error + 1e-300))
-    reach = error * np.quantile(np.abs(np.concatenate(pivots)), level)
+    # Where one block rules a total, the resamples that lack it have tiny errors and wild pivots.
+    widest = special.stdtrit(_FEWEST_DEGREES, (1 + level) / 2)
+    reach = error * min(np.quantile(np.abs(np.concatenate(pivots)), level), widest)
     with np.errstate(over="ignore"):
         low, high = np.exp([centre - reach, centre + reach])
     return float(low), float(high)

@@ -15,6 +15,7 @@ from sojourn.notes import Note, counted, listed, quoted, ranked_warnings
 from sojourn.report import plots
 from sojourn.report.effects import height as effects_height
 from sojourn.report.pictures import PAGE, Picture, picture
+from sojourn.report.timeline import MOST_NAMED
 from sojourn.study import Study
 from sojourn.study.answer import Figure, answer_lines, every_note, extent, figures
 from sojourn.study.display import percent
@@ -23,7 +24,6 @@ from sojourn.study.outline import Outline
 from sojourn.study.stops import failure_times_only
 from sojourn.units import readable
 
-_TIMELINE_ROWS = 45
 # Beyond so many states, or laws in a state, more pictures only make the report slow and long.
 _MOST_DRAWN = 30
 _MOST_WAYS = 6
@@ -203,7 +203,8 @@ class StudyPage:
             "A row is a unit. A crowd of marks is a burst of stops, a row whose marks end early "
             "is a unit that fell silent, and grey is a gap in the record."
         )
-        height = 0.9 + 0.11 * min(len(self.study.log.coverage), _TIMELINE_ROWS)
+        units = len(self.study.log.coverage)
+        height = 0.9 + 0.11 * units if units <= MOST_NAMED else 3.6
         return picture(plots.timeline, self.study, caption, (PAGE, max(height, 1.5)))
 
     def _pictures(self, state: str, fit: Fit) -> list[Picture]:

@@ -21,7 +21,7 @@ from sojourn.study.long_run import known_states
 from sojourn.units import seconds_in
 
 # The picture has so many columns, and at most so many rows: more units than that share rows.
-_COLUMNS, _MOST_ROWS, _MOST_NAMED = 600, 400, 50
+_COLUMNS, _MOST_ROWS, MOST_NAMED = 600, 400, 50
 _READY, _OUTSIDE = "#CFE5F2", "white"
 # A stop far shorter than a column still takes this share of its colour, or it would not show.
 _FAINTEST_STOP = 0.35
@@ -49,7 +49,7 @@ def _picture(log: Log, ready: Collection[str]) -> tuple[Array, pd.Index, tuple[f
     """Colours as (rows, columns, 3), the units from top to bottom, and the ends of the axis."""
     visits, coverage = log.visits, log.coverage
     dated = pd.api.types.is_datetime64_any_dtype(visits["start"])
-    if len(coverage) > _MOST_NAMED:
+    if len(coverage) > MOST_NAMED:
         coverage = coverage.sort_values(["since", "until"], kind="stable")
     since, until, start = map(_on_axis, (coverage["since"], coverage["until"], visits["start"]))
     end = start + visits["duration"].to_numpy() * (
@@ -93,10 +93,10 @@ def timeline(log: Log | Study, *, ready: Any = None, ax: Axes | None = None) -> 
     if not (ready := known_states(ready, log.states, "ready")):
         raise InputError(f"this plot needs the ready states; name them with {option('ready')}")
     picture, units, (first, last) = _picture(log, ready)
-    ax = canvas(ax, (7.5, 1.2 + 0.16 * min(len(units), _MOST_NAMED // 2)))
+    ax = canvas(ax, (7.5, 1.2 + 0.16 * min(len(units), MOST_NAMED // 2)))
     extent = first, last, len(units) - 0.5, -0.5
     ax.imshow(picture.clip(0, 1), aspect="auto", interpolation="none", extent=extent, gid="units")
-    if len(units) <= _MOST_NAMED:
+    if len(units) <= MOST_NAMED:
         ax.set_yticks(range(len(units)), [plain(unit) for unit in units], size=7)
         ax.hlines(np.arange(1, len(units)) - 0.5, first, last, "white", linewidth=1)
     else:

@@ -68,10 +68,11 @@ def answer_lines(study: Study, level: float = 0.95) -> list[str]:
 
 
 def extent(study: Study) -> str:
-    """The sizes of the log and, if it has dates, the days that it covers."""
+    """The log's sizes, and the days that it covers or, with no dates, the unit of its numbers."""
     coverage = study.log.coverage
     if not pd.api.types.is_datetime64_any_dtype(coverage["since"]):
-        return size_line(study)
+        bare = study.log.layout.get("bare numbers")
+        return size_line(study) + f"; numbers read {bare}" * bool(bare)
     since, until = coverage["since"].min(), coverage["until"].max()
     return f"{size_line(study)}; {since:%Y-%m-%d} to {until:%Y-%m-%d}"
 

@@ -158,9 +158,10 @@ def _ruling_stop(study: "Study") -> Iterator[Note]:
     if longest > _RULING_SHARE * down > 0 and longest < whole:
         first = visits[stop == lengths.argmax()].iloc[0]
         unit = study.log.time_unit
+        whose = f" of unit {quoted(first['unit'])}" * (len(study.log.coverage) > 1)
         yield warning(
             "ruling_stop",
-            f"One stop, of unit {quoted(first['unit'])} from {moment(first['start'], unit)}, lasts "
+            f"One stop,{whose} from {moment(first['start'], unit)}, lasts "
             f"{readable(longest, unit)} and holds {longest / down:.0%} of all the time down. "
             f"Without it readiness would be {percent((whole - down) / (whole - longest))}. Make "
             "sure that it is a real stop, and not a row that was never closed.",

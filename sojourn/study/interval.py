@@ -21,8 +21,8 @@ from sojourn.study.stops import Totals
 
 _ENOUGH_UNITS = 10
 # Neighbouring cycles share a block, so that a run of bad weeks counts as one piece of evidence.
-# Blocks grow in number as this many times the root of the cycles, and so in length too.
-_BLOCKS_BY_ROOT, _FEWEST_BLOCKS, _MOST_BLOCKS = 1.5, 10, 50
+# Blocks grow in number as the root of the cycles, and so in length too.
+_FEWEST_BLOCKS, _MOST_BLOCKS = 10, 50
 # A unit with this many cycles shows its own level, which is then no part of the sampling error.
 _OWN_LEVEL = 25
 
@@ -37,7 +37,7 @@ def _runs(cycle: np.ndarray) -> np.ndarray:
     """The block of each visit, from the rising number of its cycle."""
     cycle = np.cumsum(np.diff(cycle, prepend=cycle[0]) > 0)
     cycles = cycle[-1] + 1
-    blocks = min(cycles, int(np.clip(_BLOCKS_BY_ROOT * cycles**0.5, _FEWEST_BLOCKS, _MOST_BLOCKS)))
+    blocks = min(cycles, int(np.clip(cycles**0.5, _FEWEST_BLOCKS, _MOST_BLOCKS)))
     return cycle * blocks // cycles
 
 

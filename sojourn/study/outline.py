@@ -19,6 +19,8 @@ from sojourn.units import readable
 _STATES, _CAUSES, _KINDS, _ALL_CAUSES = 5, 3, 6, 12
 # The share of the stops that count as the longest, if there are so many stops.
 _LONGEST, _FEWEST_STOPS = 0.05, 20
+# A kind with less than this share of its state's visits, or of the time down, is not worth a line.
+_SLIGHT = 0.01
 
 
 class Topic(NamedTuple):
@@ -63,6 +65,9 @@ class Outline:
         found["covariates"] = covariates.parts(self.study, self.details)
         return [Topic(name, parts) for name, parts in found.items() if parts]
 
+    def _name(self, name: object) -> str:
+        return str(name) if self.details else short(name)
+
     def _length(self, time: float) -> str:
         return readable(time, self.study.log.time_unit)
 
@@ -73,7 +78,7 @@ class Outline:
         shown = summary if self.details or len(summary) <= _STATES else summary.head(_STATES - 1)
         rows = [
             [
-                short(row.Index) + " (ready)" * row.ready,
+                self._name(row.Index) + " (ready)" * row.ready,
                 percent(row.observed_share),
                 f"{row.visits:,}",
                 self._length(row.observed_mean),
@@ -91,7 +96,7 @@ class Outline:
         shown = table.head(_ALL_CAUSES if self.details else _CAUSES)
         rows = [
             [
-                short(row.Index),
+                self._name(row.Index),
                 f"{row.stops:,}",
                 self._length(row.mean),
                 f"{row.share:.0%}" if row.share >= 0.005 else "<1%",
@@ -99,13 +104,14 @@ class Outline:
             ]
             for row in shown.itertuples()
         ]
-        header = [short(table.index.name), "stops", "mean", "time down", "readiness without"]
+        header = [self._name(table.index.name), "stops", "mean", "time down", "readiness without"]
         kinds, said = self._kinds(), self._longest_stops()
         if not self.details:
             # One row for all the time down would only repeat the answer.
             rows, said = rows * (len(table) > 1), said + self._kind_sentence(kinds)
         elif len(rest := table.iloc[len(shown) :]):
-            said.insert(0, f"The other {len(rest):,} hold {rest['share'].sum():.0%} of it.")
+            others = f"{len(rest):,} more, with {rest['share'].sum():.0%} of the time down"
+            said.insert(0, f"Not shown: {others}.")
         merged = any(Note.of(note).kind == "merged" for note in self.study.log.notes)
         if self.details and merged and table.index.name not in ("state", "unit"):
             said.append("A row that continues a visit counts under the value of its first row.")
@@ -127,23 +133,23 @@ class Outline:
             return pd.DataFrame()
         kinds = self.study.sensitivity(by="kind")
         laws = [kinds["state"], kinds.get("to", kinds["state"]).fillna("")]
-        several = kinds.groupby(laws)["kind"].transform("size") > 1
-        return kinds[several & (kinds["gain"] > 0)]
+        several = (kinds["share"] >= _SLIGHT).groupby(laws).transform("sum") > 1
+        return kinds[several & (kinds["gain"] > _SLIGHT * (1 - self.study.readiness))]
 
     def _kind_sentence(self, kinds: pd.DataFrame) -> list[str]:
         """The costliest kind, if it is a minority of its state's visits."""
         return [
-            f"{row.share:.0%} of visits to {quoted(short(row.state))} are a kind apart, of "
+            f"{row.share:.0%} of visits to {quoted(short(row.state))} form a peak of their own, from "
             f"{self._length(row.low)} to {self._length(row.high)}; without them readiness would be "
             f"{percent(row.removed)}."
             for row in kinds.head(1).itertuples()
-            if 0.01 <= row.share < 0.5 and not hasattr(row, "to")
+            if _SLIGHT <= row.share < 0.5 and not hasattr(row, "to")
         ]
 
     def _kind_table(self, kinds: pd.DataFrame) -> Part:
         rows = [
             [
-                short(place(row)),
+                place(row),
                 f"{self._length(row.low)} to {self._length(row.high)}",
                 percent(row.share),
                 percent(row.halved),

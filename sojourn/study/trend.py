@@ -324,7 +324,10 @@ def trend_notes(found: Trend, *, new: bool = False) -> Iterator[Note]:
         yield Note(f"{text} That is too little to matter.", "trend")
     else:
         if history.has_lengths:
-            text += f" Readiness went from {percent(early)} to {percent(late)}."
+            text = (
+                f"The record has a trend: readiness was {percent(early)} in its first half and "
+                f"{percent(late)} in its second."
+            )
         time = float(history.totals.up.sum() + history.totals.down.sum())
         yield warning(
             "trend",

@@ -33,8 +33,8 @@ import sojourn
 from sojourn.fleet.losses import time_lost
 from sojourn.fleet.screening import adjusted, screen
 from sojourn.samples.terms import log_terms
-from sojourn.study.lifetimes import Lifetimes
-from sojourn.study.stops import Totals
+from sojourn.study.record.lifetimes import Lifetimes
+from sojourn.study.record.stops import Totals
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 MOST_SECONDS, MOST_MEGABYTES, LEAST_SPEEDUP = 60, 1000, 1.6

@@ -18,7 +18,7 @@ from joblib import Parallel, delayed
 from records import KINDS, Fleet, simulate
 
 import sojourn
-from sojourn.study.interval import block_totals, resamples_units
+from sojourn.study.record.interval import block_totals, resamples_units
 
 SIZES = [(1, 10), (1, 100), (5, 2), (5, 100), (30, 2), (30, 10), (30, 100), (300, 2), (300, 10)]
 MANY_STOPS, MOST_BIAS, COVERAGE, MOST_WIDTH = 200, 0.03, (0.92, 0.98), 1.2

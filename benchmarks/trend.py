@@ -10,7 +10,7 @@ import pandas as pd
 from records import MEAN_DOWN, MEAN_UP, Fleet, simulate
 
 import sojourn
-from sojourn.study.trend import History, Trend
+from sojourn.study.causes.trend import History, Trend
 
 CYCLE = MEAN_UP + MEAN_DOWN
 STATES = pd.CategoricalDtype(["down", "up"])

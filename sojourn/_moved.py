@@ -13,6 +13,7 @@ _MOVED = {
     "sojourn.fitting.sample": "sojourn.samples.sample",
     "sojourn.study.compare": "sojourn.comparison.compare",
     "sojourn.study.markov": "sojourn.inference.markov",
+    "sojourn.study.store": "sojourn.study.saved.store",
     "sojourn.logs.notes": "sojourn.notes",
 }
 

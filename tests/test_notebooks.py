@@ -12,6 +12,7 @@ NOTEBOOKS = sorted(Path(__file__).parents[1].glob("notebooks/*.ipynb"))
 CLAIMS = {
     "1_quick_start": "assert list(kinds['state'][:2]) == [state] * 2 and state == 'repair'",
     "2_the_five_papers": "assert round(real.process.readiness(real.ready), 3) == 0.860",
+    "5_causes_and_their_price": "assert 0 < gain.low < gain.high < 0.02",
     "3_fleet_refits": (
         "assert fleet.refitted == ['V25', 'V26']\n"
         "assert list(fleet.units.query('attention').index) == ['V07']"

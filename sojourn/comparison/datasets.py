@@ -18,7 +18,7 @@ from sojourn.logs import Durations, Log, looks_like_log, read_durations, read_lo
 from sojourn.notes import Note, counted, listed, quoted, warning
 from sojourn.samples.causes import causes_of
 from sojourn.study.analysis import options_in, usable_visits
-from sojourn.study.lifetimes import Lifetimes
+from sojourn.study.record.lifetimes import Lifetimes
 
 COLUMNS = ("times", "censored", "upper", "entry", "weights", "cause")
 _FAMILIES = ("weibull", "lognormal", "gamma", "exponential")

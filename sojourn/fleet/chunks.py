@@ -22,8 +22,8 @@ from sojourn.fleet.shrinkage import Blend, shrunk_laws
 from sojourn.inference.significance import seed_for
 from sojourn.laws.family import Array
 from sojourn.notes import Note, listed
-from sojourn.study.lifetimes import Lifetimes
-from sojourn.study.means import RecordMean, keep_the_mean
+from sojourn.study.record.lifetimes import Lifetimes
+from sojourn.study.record.means import RecordMean, keep_the_mean
 
 # Enough to place the ends of a 95% interval within about 3% of its width.
 _DRAWS = 600

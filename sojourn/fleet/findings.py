@@ -12,7 +12,7 @@ from sojourn.inference.significance import p_text
 from sojourn.logs import Log
 from sojourn.notes import Note, counted, listed, option, quoted, warning
 from sojourn.study.display import percent
-from sojourn.study.lifetimes import Lifetimes
+from sojourn.study.record.lifetimes import Lifetimes
 from sojourn.units import readable
 
 # A unit's record is far from its model if the model has under this share of its time down, and

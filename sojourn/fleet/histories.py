@@ -8,7 +8,7 @@ import pandas as pd
 
 from sojourn.laws.family import Array
 from sojourn.logs import Log
-from sojourn.study.lifetimes import Lifetimes
+from sojourn.study.record.lifetimes import Lifetimes
 
 
 @dataclass(frozen=True, eq=False)

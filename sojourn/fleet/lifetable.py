@@ -5,7 +5,7 @@ from scipy import special
 
 from sojourn.laws import Mixture
 from sojourn.laws.family import Array
-from sojourn.study.lifetimes import Lifetimes
+from sojourn.study.record.lifetimes import Lifetimes
 
 # Twelve bins of equal chance, with the long tail, which carries the mean, divided further.
 _LEVELS = np.append(np.arange(1, 12) / 12, [0.97, 0.99])

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from sojourn.study.stops import stop_numbers
+from sojourn.study.record.stops import stop_numbers
 
 # Far more is at least this many times what the rest lose in the same time.
 _FACTOR = 4.0

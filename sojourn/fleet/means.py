@@ -17,7 +17,7 @@ from scipy import special
 from sojourn.fleet.lifetable import whole_visits
 from sojourn.fleet.priors import ODD_CHANCE, other_visits
 from sojourn.laws.family import Array
-from sojourn.study.lifetimes import Lifetimes
+from sojourn.study.record.lifetimes import Lifetimes
 
 # Shapes of the gamma distribution, from units that differ a hundredfold to units within 2%.
 _SHAPES: Array = np.exp2(np.arange(-2, 12, 0.5))

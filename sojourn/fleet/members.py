@@ -13,7 +13,7 @@ from sojourn.fleet.settings import digest
 from sojourn.logs import Log
 from sojourn.logs.log import VISIT_COLUMNS
 from sojourn.notes import Note, counted, listed, quoted
-from sojourn.study.opening import opening_outages
+from sojourn.study.record.opening import opening_outages
 
 #: The name of the whole fleet, where groups are keyed by name. No group's name is empty.
 WHOLE = ""

@@ -17,7 +17,7 @@ from sojourn.fleet.pseudo import log_form, pseudo_visits, survival_when_scaled
 from sojourn.laws import Mixture
 from sojourn.laws.family import Array
 from sojourn.laws.stored import mixture_from_dict
-from sojourn.study.lifetimes import Lifetimes
+from sojourn.study.record.lifetimes import Lifetimes
 
 _STRENGTHS: Array = np.exp2(np.arange(1, 13))
 # ln s from −3 to 3, in steps that grow from 0.015 near s = 1.

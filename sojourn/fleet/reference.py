@@ -22,8 +22,8 @@ from sojourn.logs import Log
 from sojourn.notes import Note, quoted
 from sojourn.samples.terms import log_terms
 from sojourn.study.analysis import fit_state
-from sojourn.study.lifetimes import Lifetimes
-from sojourn.study.means import RecordMean
+from sojourn.study.record.lifetimes import Lifetimes
+from sojourn.study.record.means import RecordMean
 
 #: How fits are made. Stored ones of an earlier method are renewed.
 METHOD = 2

@@ -24,10 +24,10 @@ from sojourn.laws.base import Seed
 from sojourn.logs import Log, read_log
 from sojourn.notes import Note, counted, listed, option, quoted
 from sojourn.study.analysis import Progress, options_for
-from sojourn.study.means import record_means
-from sojourn.study.opening import opening_of, opening_outages
 from sojourn.study.parallel import check_jobs
-from sojourn.study.stops import failure_times_only
+from sojourn.study.record.means import record_means
+from sojourn.study.record.opening import opening_of, opening_outages
+from sojourn.study.record.stops import failure_times_only
 from sojourn.study.study import known_states
 
 # A larger chunk spreads the cost of each step of the fitter over more units. A smaller one is less

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sojourn.laws.family import Array
-from sojourn.study.lifetimes import Lifetimes
+from sojourn.study.record.lifetimes import Lifetimes
 
 # Scores are rounded to so many grades to the unit, which makes their sums exact to compute.
 _GRADES = 12

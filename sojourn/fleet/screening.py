@@ -15,7 +15,7 @@ from scipy import fft, special
 from sojourn.fleet.bursts import design_effects
 from sojourn.fleet.scores import grades_of
 from sojourn.laws.family import Array
-from sojourn.study.lifetimes import Lifetimes, time_by_state
+from sojourn.study.record.lifetimes import Lifetimes, time_by_state
 
 # Tail sums by Fourier transform are good down to about here.
 _LEAST_P = 1e-13

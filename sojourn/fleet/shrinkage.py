@@ -19,7 +19,7 @@ from sojourn.fleet.pseudo import log_form, rebuilt, reshaped, with_mean
 from sojourn.fleet.reference import usable
 from sojourn.laws import LogTimeMixture, Mixture
 from sojourn.samples.terms import log_terms
-from sojourn.study.lifetimes import Lifetimes
+from sojourn.study.record.lifetimes import Lifetimes
 
 # A unit whose own visits outweigh the fleet's by this much, and are this many, may need another
 # form of law altogether, and gets a full search too.

@@ -13,7 +13,7 @@ from sojourn.forecast.result import Forecast
 from sojourn.laws.family import Array
 from sojourn.logs import Log, read_log
 from sojourn.notes import listed, option
-from sojourn.study.stops import failure_times_only
+from sojourn.study.record.stops import failure_times_only
 from sojourn.study.study import known_states
 from sojourn.units import length_in
 

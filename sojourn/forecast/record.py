@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sojourn.errors import InputError
 from sojourn.laws.family import Array
 from sojourn.logs import Log
-from sojourn.study.stops import failure_times_only
+from sojourn.study.record.stops import failure_times_only
 from sojourn.units import seconds_in
 
 Index = NDArray[np.intp]

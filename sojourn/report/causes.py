@@ -23,8 +23,8 @@ from sojourn.report.style import (
 from sojourn.report.time_axis import time_axis
 from sojourn.study import Study
 from sojourn.study.display import percent
-from sojourn.study.opening import observed_totals
-from sojourn.study.stops import MEASURES
+from sojourn.study.record.opening import observed_totals
+from sojourn.study.record.stops import MEASURES
 from sojourn.units import readable
 
 _POINTS = 400

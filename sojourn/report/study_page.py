@@ -21,7 +21,7 @@ from sojourn.study.answer import Figure, answer_lines, every_note, extent, figur
 from sojourn.study.display import percent
 from sojourn.study.findings import dependence_verdict
 from sojourn.study.outline import Outline
-from sojourn.study.stops import failure_times_only
+from sojourn.study.record.stops import failure_times_only
 from sojourn.units import readable
 
 # Beyond so many states, or laws in a state, more pictures only make the report slow and long.

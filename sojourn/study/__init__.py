@@ -2,7 +2,7 @@
 
 from sojourn.inference.markov import MarkovTest, markov_test
 from sojourn.study.analysis import analyze
-from sojourn.study.store import load
+from sojourn.study.saved.store import load
 from sojourn.study.study import Study
 
 __all__ = ["MarkovTest", "Study", "analyze", "load", "markov_test"]

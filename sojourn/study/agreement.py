@@ -9,9 +9,9 @@ import pandas as pd
 from smp.chain import class_distribution
 from sojourn.notes import Note, listed, option, quoted, warning
 from sojourn.study.display import percent
-from sojourn.study.means import left_to_the_user
 from sojourn.study.model import Model
-from sojourn.study.opening import Opening
+from sojourn.study.record.means import left_to_the_user
+from sojourn.study.record.opening import Opening
 from sojourn.units import readable
 
 # The model may miss the observed share of time down, or of time up if less, by this part of it.

@@ -13,16 +13,16 @@ from sojourn.fitting import Fit, Options, Sample, fit_destinations, fit_samples
 from sojourn.keywords import NOT_FOR_STATES, takes_fit_options
 from sojourn.logs import Log, read_log
 from sojourn.notes import Note, counted, listed, option, quoted
+from sojourn.study.absorbing.ends import until_absorbed, visited_once
 from sojourn.study.conditions.fitter import checked_sizes, with_conditions
 from sojourn.study.covariates.interface import check_request, with_covariates
-from sojourn.study.ends import until_absorbed, visited_once
 from sojourn.study.findings import findings
-from sojourn.study.lifetimes import Lifetimes
 from sojourn.study.long_run import known_states
-from sojourn.study.means import RecordMean, keep_the_joint_mean, keep_the_mean, record_means
-from sojourn.study.opening import opening_of
 from sojourn.study.parallel import Progress, check_jobs, run_all
-from sojourn.study.stops import failure_times_only
+from sojourn.study.record.lifetimes import Lifetimes
+from sojourn.study.record.means import RecordMean, keep_the_joint_mean, keep_the_mean, record_means
+from sojourn.study.record.opening import opening_of
+from sojourn.study.record.stops import failure_times_only
 from sojourn.study.study import Study
 from sojourn.units import readable
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from sojourn.notes import Note
-from sojourn.study import absorption_text
+from sojourn.study.absorbing import absorption_text
 from sojourn.study.covariates.display import given_text
 from sojourn.study.display import percent, readiness_line, record_leads, size_line
 from sojourn.study.study import Study

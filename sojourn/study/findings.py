@@ -9,12 +9,12 @@ import pandas as pd
 
 from sojourn.inference.significance import p_text
 from sojourn.notes import Note, counted, listed, option, quoted, warning
+from sojourn.study.absorbing.ends import undeclared_ends
+from sojourn.study.causes.trend import trend_notes
 from sojourn.study.display import moment, percent
-from sojourn.study.ends import undeclared_ends
-from sojourn.study.means import left_to_the_user
-from sojourn.study.opening import Opening, unsteady_start
-from sojourn.study.stops import Totals, stop_numbers
-from sojourn.study.trend import trend_notes
+from sojourn.study.record.means import left_to_the_user
+from sojourn.study.record.opening import Opening, unsteady_start
+from sojourn.study.record.stops import Totals, stop_numbers
 from sojourn.units import readable
 
 if TYPE_CHECKING:

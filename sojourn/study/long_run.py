@@ -16,13 +16,13 @@ from sojourn.laws.base import Seed
 from sojourn.logs import Log
 from sojourn.logs.values.labels import matching_state
 from sojourn.notes import Note, listed, option
-from sojourn.study import interval
-from sojourn.study.absorption import Absorption
+from sojourn.study.absorbing.absorption import Absorption
 from sojourn.study.agreement import disagreement
-from sojourn.study.means import record_means
 from sojourn.study.model import Model
-from sojourn.study.opening import Opening, observed_totals, opening_of
-from sojourn.study.stops import Totals, failure_times_only
+from sojourn.study.record import interval
+from sojourn.study.record.means import record_means
+from sojourn.study.record.opening import Opening, observed_totals, opening_of
+from sojourn.study.record.stops import Totals, failure_times_only
 
 if TYPE_CHECKING:
     from sojourn.fitting import Fit

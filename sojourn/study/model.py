@@ -11,9 +11,9 @@ import pandas as pd
 from smp import SemiMarkov
 from sojourn.logs import Log
 from sojourn.study.chain import Chain
-from sojourn.study.lifetimes import time_by_state
 from sojourn.study.parts import Part, component_table, kind_table, parts_of
-from sojourn.study.stops import MEASURES
+from sojourn.study.record.lifetimes import time_by_state
+from sojourn.study.record.stops import MEASURES
 
 if TYPE_CHECKING:
     from sojourn.fitting import Fit

@@ -8,10 +8,10 @@ import pandas as pd
 
 from sojourn.display import Part
 from sojourn.notes import Note, counted, quoted
-from sojourn.study import absorption_text
+from sojourn.study.absorbing import absorption_text
 from sojourn.study.covariates import display as covariates
 from sojourn.study.display import moment, percent, place, short
-from sojourn.study.stops import failure_times_only
+from sojourn.study.record.stops import failure_times_only
 from sojourn.study.study import Study
 from sojourn.units import readable
 
@@ -139,9 +139,9 @@ class Outline:
     def _kind_sentence(self, kinds: pd.DataFrame) -> list[str]:
         """The costliest kind, if it is a minority of its state's visits."""
         return [
-            f"{row.share:.0%} of visits to {quoted(short(row.state))} form a peak of their own, from "
-            f"{self._length(row.low)} to {self._length(row.high)}; without them readiness would be "
-            f"{percent(row.removed)}."
+            f"{row.share:.0%} of visits to {quoted(short(row.state))} form a peak of their own, "
+            f"from {self._length(row.low)} to {self._length(row.high)}; without them readiness "
+            f"would be {percent(row.removed)}."
             for row in kinds.head(1).itertuples()
             if _SLIGHT <= row.share < 0.5 and not hasattr(row, "to")
         ]

@@ -17,12 +17,12 @@ from sojourn.inference.dependence import dependence
 from sojourn.inference.markov import MarkovTest, markov_test
 from sojourn.inference.significance import draws
 from sojourn.laws.base import Seed
-from sojourn.study import downtime, periods
-from sojourn.study.absorption import Absorption
+from sojourn.study.absorbing.absorption import Absorption
+from sojourn.study.causes import downtime, periods
+from sojourn.study.causes.trend import Trend, trend
+from sojourn.study.causes.whatif import Levers, narrowed_share
 from sojourn.study.covariates.methods import WithCovariates
 from sojourn.study.long_run import LongRun, known_states
-from sojourn.study.trend import Trend, trend
-from sojourn.study.whatif import Levers, narrowed_share
 
 if TYPE_CHECKING:
     from sojourn.study.conditions import Conditions
@@ -235,7 +235,7 @@ class Study(LongRun, WithCovariates):
         >>> study.explain(["fault", "crew"]).loc[0, "column"]
         'fault'
         """
-        from sojourn.study.factors import explain
+        from sojourn.study.causes.factors import explain
 
         chosen = [columns] if isinstance(columns, str) else columns
         return self._plain(explain(self.log, self._model.parts, chosen, rng))
@@ -285,7 +285,7 @@ class Study(LongRun, WithCovariates):
         >>> study.save("depot.json").name
         'depot.json'
         """
-        from sojourn.study.store import save
+        from sojourn.study.saved.store import save
 
         return save(self, path)
 

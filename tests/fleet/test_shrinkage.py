@@ -10,7 +10,7 @@ from scipy import stats
 import sojourn
 from sojourn.fleet.lifetable import life_table, log_evidence
 from sojourn.fleet.pseudo import pseudo_visits, with_mean
-from sojourn.study.lifetimes import Lifetimes
+from sojourn.study.record.lifetimes import Lifetimes
 
 MIXTURE = sojourn.Mixture(
     [0.8, 0.2],

@@ -5,8 +5,8 @@ import pytest
 from scipy import optimize, stats
 
 import sojourn
-from sojourn.study.lifetimes import Lifetimes
-from sojourn.study.means import RecordMean, keep_the_mean
+from sojourn.study.record.lifetimes import Lifetimes
+from sojourn.study.record.means import RecordMean, keep_the_mean
 
 QUANTILES = (np.arange(400) + 0.5) / 400
 TIMES = stats.gamma(3, scale=2).ppf(QUANTILES)

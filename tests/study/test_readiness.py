@@ -10,8 +10,8 @@ from scipy import stats
 import smp
 import sojourn
 from sojourn.inference.dependence import dependence
-from sojourn.study.lifetimes import Lifetimes
-from sojourn.study.risk import RiskSets
+from sojourn.study.record.lifetimes import Lifetimes
+from sojourn.study.record.risk import RiskSets
 
 SIMPLE = {"family": "gamma", "components": 1}
 

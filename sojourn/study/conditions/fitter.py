@@ -21,8 +21,8 @@ from sojourn.study.conditions.model import Model, Observations
 from sojourn.study.conditions.result import Conditions
 from sojourn.study.conditions.start import LEAST_MEMORY, first_look
 from sojourn.study.display import percent
-from sojourn.study.means import left_to_the_user
-from sojourn.study.opening import Opening, opening_outages
+from sojourn.study.record.means import left_to_the_user
+from sojourn.study.record.opening import Opening, opening_outages
 
 if TYPE_CHECKING:
     from sojourn.study.study import Study

@@ -15,7 +15,7 @@ from sojourn.logs import Log
 from sojourn.optimize.hidden.scan import Posterior, forward_backward
 from sojourn.optimize.newton import Index
 from sojourn.samples.terms import log_terms
-from sojourn.study.lifetimes import Lifetimes
+from sojourn.study.record.lifetimes import Lifetimes
 
 # Beyond so many visits to a state, those next to each other in rank are fitted at their mean,
 # if their logs are also this close.

@@ -23,7 +23,7 @@ from sojourn.optimize.hidden.scan import Posterior
 from sojourn.study.chain import Chain
 from sojourn.study.conditions import display
 from sojourn.study.conditions.model import Model, Observations
-from sojourn.study.stops import failure_times_only
+from sojourn.study.record.stops import failure_times_only
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -23,13 +23,12 @@ from sojourn.samples.covariates import (
     number,
     totals,
 )
-from sojourn.study.columns import candidates, restates_duration
-from sojourn.study.interval import resamples_units
+from sojourn.study.causes.columns import WEEKDAYS, candidates, restates_duration
+from sojourn.study.record.interval import resamples_units
 from sojourn.units import seconds_in
 
 AGE, MISSING = "age", "(missing)"
 BUILT_IN = ("hour", "weekday", "previous state", AGE)
-_WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 # A state's commonest levels keep their names, up to this many. The rest are pooled.
 _MOST_LEVELS = 30
 # The reference is the first level that has this share of the commonest one's visits, as a rare
@@ -82,7 +81,7 @@ def _column(log: Log, name: str, derived: pd.DataFrame) -> Any:
         return _ages(log)
     # The clock at the opening of a record says nothing of when a visit then running began.
     values = derived[name].where(log.visits["elapsed"] == 0)
-    return pd.Categorical(values, _WEEKDAYS if name == "weekday" else None)
+    return pd.Categorical(values, WEEKDAYS if name == "weekday" else None)
 
 
 def table_of(log: Log, names: Iterable[str]) -> pd.DataFrame:
@@ -98,7 +97,7 @@ def as_recorded(log: Log, name: str, value: Any, levels: Iterable[str]) -> Any:
     if name == "hour" and is_built_in(log, name) and at is not None:
         return next((band for band in levels if int(band[:2]) <= at < int(band[-5:-3])), value)
     if name == "weekday" and is_built_in(log, name):
-        days = enumerate(_WEEKDAYS)
+        days = enumerate(WEEKDAYS)
         return next((day for i, day in days if at == i or day[:3] == str(value).title()), value)
     return value
 

@@ -20,8 +20,8 @@ from sojourn.study.covariates.columns import checked_names
 from sojourn.study.covariates.laws import fit_under, ways_under
 from sojourn.study.covariates.model import Covariates
 from sojourn.study.covariates.state import StateRegressions
-from sojourn.study.opening import Opening
 from sojourn.study.parallel import run_all
+from sojourn.study.record.opening import Opening
 from sojourn.study.study import Study
 
 

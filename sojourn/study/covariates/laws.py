@@ -13,7 +13,7 @@ from sojourn.notes import Note
 from sojourn.optimize.regression.likelihood import visit_terms
 from sojourn.samples.terms import log_terms
 from sojourn.study.covariates.state import Condition, StateRegressions
-from sojourn.study.means import with_mean
+from sojourn.study.record.means import with_mean
 
 # A visit's share in a component is dropped when it is this small.
 _NEGLIGIBLE = 1e-4

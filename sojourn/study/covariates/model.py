@@ -26,9 +26,9 @@ from sojourn.study.chain import Chain
 from sojourn.study.covariates import columns
 from sojourn.study.covariates.state import Condition, StateRegressions
 from sojourn.study.display import percent
-from sojourn.study.lifetimes import Lifetimes, time_by_state
-from sojourn.study.risk import RiskSets
-from sojourn.study.stops import MEASURES
+from sojourn.study.record.lifetimes import Lifetimes, time_by_state
+from sojourn.study.record.risk import RiskSets
+from sojourn.study.record.stops import MEASURES
 from sojourn.units import in_unit
 
 # No cluster counts as holding more than this share of a state's time or of a transition's moves.

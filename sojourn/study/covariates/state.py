@@ -20,7 +20,7 @@ from sojourn.optimize.regression.search import Solution, search
 from sojourn.optimize.regression.visits import Visits
 from sojourn.samples.covariates import FEWEST_IN_LEVEL, Design
 from sojourn.study.covariates.means import MeanRegression
-from sojourn.study.lifetimes import Lifetimes
+from sojourn.study.record.lifetimes import Lifetimes
 
 Condition = Mapping[str, float | str]
 

@@ -8,7 +8,7 @@ import pytest
 
 import sojourn
 from sojourn.inference.drift import rate_drift
-from sojourn.study.trend import trend_notes
+from sojourn.study.causes.trend import trend_notes
 
 
 @pytest.fixture(scope="module")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sojourn.study.lifetimes import Lifetimes
+from sojourn.study.record.lifetimes import Lifetimes
 
 
 class RiskSets:

@@ -18,10 +18,10 @@ from sojourn.inference.significance import LEVEL, holm, p_text
 from sojourn.laws.family import Array
 from sojourn.logs import Log
 from sojourn.notes import Note, listed, option, warning
+from sojourn.study.causes.downtime import need_ready
+from sojourn.study.causes.periods import visit_times
 from sojourn.study.display import percent
-from sojourn.study.downtime import need_ready
-from sojourn.study.periods import visit_times
-from sojourn.study.stops import Totals, failure_times_only, stop_numbers
+from sojourn.study.record.stops import Totals, failure_times_only, stop_numbers
 from sojourn.units import readable
 
 # A trend is clear at this level. It matters if, in the later half of the record, the share of time

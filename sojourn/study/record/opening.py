@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from sojourn.logs import Log
-from sojourn.study.lifetimes import Lifetimes
-from sojourn.study.risk import RiskSets
-from sojourn.study.stops import Totals
+from sojourn.study.record.lifetimes import Lifetimes
+from sojourn.study.record.risk import RiskSets
+from sojourn.study.record.stops import Totals
 
 # A start biases the observed share by some part of units / cycles, against a standard error of
 # 1 / √cycles. It matters while units² is more than this share of the cycles.

@@ -18,10 +18,10 @@ from sojourn.inference.occupation import Occupation, Stays, aalen_johansen
 from sojourn.laws import Mixture, law
 from sojourn.laws.family import Array
 from sojourn.notes import Note, counted, listed, option, quoted, warning
+from sojourn.study.absorbing.spread import Exits, standard_errors
+from sojourn.study.causes.periods import visit_times
 from sojourn.study.display import percent
 from sojourn.study.model import Model
-from sojourn.study.periods import visit_times
-from sojourn.study.spread import Exits, standard_errors
 from sojourn.units import SECONDS, length_in, readable
 
 # Far finer than the sampling error of any log, and far quicker than the solver's default.
@@ -350,12 +350,12 @@ class Absorption:
             )
 
     def __repr__(self) -> str:
-        from sojourn.study.absorption_text import as_text
+        from sojourn.study.absorbing.absorption_text import as_text
 
         return as_text(self)
 
     def _repr_html_(self) -> str:
-        from sojourn.study.absorption_text import as_html
+        from sojourn.study.absorbing.absorption_text import as_html
 
         return as_html(self)
 

@@ -12,10 +12,10 @@ from sojourn.errors import InputError
 from sojourn.inference.drift import cover_steps
 from sojourn.laws.family import Array
 from sojourn.logs import Log
-from sojourn.study.downtime import need_ready
-from sojourn.study.interval import resamples_units
-from sojourn.study.opening import observed_totals
-from sojourn.study.stops import MEASURES, Totals, failure_times_only
+from sojourn.study.causes.downtime import need_ready
+from sojourn.study.record.interval import resamples_units
+from sojourn.study.record.opening import observed_totals
+from sojourn.study.record.stops import MEASURES, Totals, failure_times_only
 from sojourn.units import length_in, seconds_in
 
 # Each named period's frequency in pandas, and its mean length in days.

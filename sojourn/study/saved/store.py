@@ -17,8 +17,8 @@ from sojourn.fitting import Fit
 from sojourn.logs import Log, Note
 from sojourn.study.conditions import Conditions
 from sojourn.study.covariates.interface import restored
-from sojourn.study.frames import as_json, decoded, encoded, frame_from_list, frame_to_list
-from sojourn.study.migration import from_version_1
+from sojourn.study.saved.frames import as_json, decoded, encoded, frame_from_list, frame_to_list
+from sojourn.study.saved.migration import from_version_1
 from sojourn.study.study import Study
 
 _FORMAT = "sojourn study"

@@ -5,13 +5,13 @@ import pandas as pd
 from pandas.api import types
 
 from sojourn.logs import Log
+from sojourn.samples.covariates import RARE
 
-RARE = "(rare values)"
 _FEWEST_IN_LEVEL = 5
 _MOST_CODES = 12
 _BANDS = 5
 _HOURS_IN_BAND = 3
-_WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
 def candidates(log: Log) -> pd.DataFrame:
@@ -29,7 +29,7 @@ def candidates(log: Log) -> pd.DataFrame:
         bands = range(0, 24, _HOURS_IN_BAND)
         hours = {i: f"{hour:02}:00-{hour + _HOURS_IN_BAND:02}:00" for i, hour in enumerate(bands)}
         own["hour"] = (clock.hour // _HOURS_IN_BAND).map(hours)
-        own["weekday"] = clock.day_of_week.map(dict(enumerate(_WEEKDAYS)))
+        own["weekday"] = clock.day_of_week.map(dict(enumerate(WEEKDAYS)))
     own = {f"{name} (derived)" if name in log.extra_columns else name: own[name] for name in own}
     return pd.concat([pd.DataFrame(own), visits[log.extra_columns]], axis=1)
 

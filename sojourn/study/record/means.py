@@ -13,9 +13,9 @@ from sojourn.fitting import Fit, Options
 from sojourn.fitting.refit import refit
 from sojourn.logs import Log
 from sojourn.notes import Note
-from sojourn.study.lifetimes import Lifetimes
-from sojourn.study.opening import Opening, opening_outages
-from sojourn.study.risk import RiskSets
+from sojourn.study.record.lifetimes import Lifetimes
+from sojourn.study.record.opening import Opening, opening_outages
+from sojourn.study.record.risk import RiskSets
 from sojourn.units import readable
 
 # A mean within this share of the record's is left alone.

@@ -14,10 +14,10 @@ from scipy import special
 from smp.chain import class_distribution
 from sojourn.logs import Log
 from sojourn.study.chain import Chain
-from sojourn.study.lifetimes import Lifetimes, time_by_state
-from sojourn.study.opening import observed_totals
-from sojourn.study.risk import RiskSets
-from sojourn.study.stops import Totals
+from sojourn.study.record.lifetimes import Lifetimes, time_by_state
+from sojourn.study.record.opening import observed_totals
+from sojourn.study.record.risk import RiskSets
+from sojourn.study.record.stops import Totals
 
 _ENOUGH_UNITS = 10
 # Neighbouring cycles share a block, so that a run of bad weeks counts as one piece of evidence.

@@ -12,7 +12,7 @@ from sojourn.fitting import Options
 from sojourn.notes import warning
 from sojourn.study.analysis import fit_state, study_of, transition_probabilities
 from sojourn.study.display import percent
-from sojourn.study.means import left_to_the_user
+from sojourn.study.record.means import left_to_the_user
 from sojourn.study.study import Study
 
 

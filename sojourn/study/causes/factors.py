@@ -17,7 +17,7 @@ from sojourn.inference.significance import LEVEL, holm, simulated_pvalue
 from sojourn.laws.base import Seed
 from sojourn.logs import Log
 from sojourn.notes import listed, quoted
-from sojourn.study.columns import RARE, as_levels, candidates, restates_duration
+from sojourn.study.causes.columns import RARE, as_levels, candidates, restates_duration
 
 if TYPE_CHECKING:
     from sojourn.study.parts import Part

@@ -19,7 +19,7 @@ from sojourn.laws.log_time import uncut
 from sojourn.laws.mixture import log_sum
 from sojourn.laws.stored import mixture_from_dict
 from sojourn.samples.terms import component_terms
-from sojourn.study.lifetimes import Lifetimes
+from sojourn.study.record.lifetimes import Lifetimes
 
 _STEP = 1e-5
 # Information added to every parameter. One that the visits say nothing about then has a standard

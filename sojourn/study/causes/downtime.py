@@ -11,9 +11,9 @@ import pandas as pd
 from sojourn.errors import InputError
 from sojourn.logs import Log
 from sojourn.notes import listed, option
-from sojourn.study.cause_column import cause_column
-from sojourn.study.columns import candidates
-from sojourn.study.stops import failure_times_only, stop_numbers
+from sojourn.study.causes.cause_column import cause_column
+from sojourn.study.causes.columns import candidates
+from sojourn.study.record.stops import failure_times_only, stop_numbers
 
 
 def need_ready(log: Log, ready: Collection[str]) -> None:

@@ -13,7 +13,7 @@ from sojourn.study.display import percent
 from sojourn.units import readable
 
 if TYPE_CHECKING:
-    from sojourn.study.absorption import Absorption
+    from sojourn.study.absorbing.absorption import Absorption
 
 _LEVEL = 0.95
 

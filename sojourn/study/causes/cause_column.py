@@ -12,7 +12,7 @@ import pandas as pd
 from pandas.api import types
 from scipy import special
 
-from sojourn.study.columns import restates_duration
+from sojourn.study.causes.columns import restates_duration
 
 _NAMES_A_CAUSE = re.compile(
     "cause|reason|fault|failure|symptom|defect|alarm|error|problem"

@@ -11,8 +11,8 @@ from sojourn.errors import InputError
 from sojourn.logs import Log
 from sojourn.logs.roles import FAILURE_TIMES
 from sojourn.notes import Note, counted, listed, option, quoted, warning
+from sojourn.study.causes.periods import visit_times
 from sojourn.study.display import moment
-from sojourn.study.periods import visit_times
 from sojourn.units import readable, seconds_in
 
 # A gap of under this share of the visit before it is not worth a word.

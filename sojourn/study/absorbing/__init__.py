@@ -1,0 +1,1 @@
+"""Units that end in a state which they never leave."""

@@ -1,0 +1,1 @@
+"""A study as a file, and the files of earlier versions."""

@@ -1,6 +1,6 @@
 """Sojourn beside its peers: time, and the likelihood reached, on the same data and one core.
 
-    python benchmarks/peers.py [--quick] [--all] [--seed N] [STUDY ...]
+    python benchmarks/peers.py [--quick] [--all] [--starts N] [--seed N] [STUDY ...]
 
 fits    one mixture of a given family and size, on simulated (n = 1000) and real samples
 fleet   the choice among 3 families and 1 to 3 components for every unit and state of the real
@@ -95,7 +95,7 @@ def fits(run: argparse.Namespace, rng: np.random.Generator) -> None:
         if not cases:
             print(f"\n{title}: not run, as ../shared/data is not beside this checkout")
             continue
-        chosen, starts = (cases[:2], 10) if run.quick else (cases, 200)
+        chosen, starts = (cases[:2], 10) if run.quick else (cases, run.starts)
         drawn = np.random.default_rng(run.seed).permutation(len(chosen)) < SLOW_SHARE * len(chosen)
         table = pd.concat(
             contest(case, starts, run.all or slow, rng)
@@ -177,6 +177,7 @@ if __name__ == "__main__":
     parser.add_argument("studies", nargs="*", default=list(STUDIES), metavar="STUDY")
     parser.add_argument("--quick", action="store_true", help="a few cases, to see that it works")
     parser.add_argument("--all", action="store_true", help="give the slow peers every case")
+    parser.add_argument("--starts", type=int, default=50, help="random starts for the best known")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     with threadpool_limits(1):

@@ -50,9 +50,12 @@ def command_with(fix: Mapping[str, Any]) -> str:
 
 def print_advice(fixes: Sequence[Mapping[str, Any]]) -> None:
     """Print to standard error the command for each set of options, each on one line."""
-    if len(fixes) > 1:
+    from sojourn.logs.remedies import choices
+
+    leads = choices(fixes)
+    if fixes and not leads:
         print("Run the one of these that is right; the first is the likeliest:", file=sys.stderr)
-    elif fixes:
-        print("If that is right, run:", file=sys.stderr)
-    for fix in fixes:
+    for at, fix in enumerate(fixes):
+        if leads:
+            print(f"{printable(leads[at])}, run:", file=sys.stderr)
         print(f"  {printable(command_with(fix))}", file=sys.stderr)

@@ -8,8 +8,10 @@ from sojourn.cli.hints import print_advice
 from sojourn.cli.output import print_notes
 from sojourn.errors import InputError
 from sojourn.logs import Log, read_log
+from sojourn.logs.checks.contradictions import PAPERWORK
 from sojourn.logs.columns.labels import are_activities, ready_by_name, sounds_stopped
 from sojourn.logs.columns.proposal import FULL_COVER
+from sojourn.logs.remedies import AS_WORK
 from sojourn.logs.roles import FAILURE_TIMES
 from sojourn.notes import listed
 
@@ -31,6 +33,8 @@ def _likeliest(log: Log, between: str | None, wanted: str) -> tuple[Options, str
     """The options that give the likeliest ready states, and the reason."""
     column = log.layout.get("state", "")
     named = ready_by_name(log.states, column)
+    if between in log.states and named and between == AS_WORK["between"]:
+        return {"ready": named}, "going by the name"
     if between in log.states:
         others = [state for state in named if state != between]
         return {"ready": [between, *others]}, "it fills the time between the rows"
@@ -38,6 +42,8 @@ def _likeliest(log: Log, between: str | None, wanted: str) -> tuple[Options, str
     sparse = observed < FULL_COVER * (observed + unobserved)
     if named:
         return {"ready": named}, "going by the name"
+    if any(note.kind == PAPERWORK for note in log.notes):
+        return {"between": wanted, "ready": [wanted]}, "the rows seem to be outages"
     if sparse and not are_activities(log.visits["next_state"].notna().mean(), column, log.states):
         reason = "the rows leave much of the time uncovered, as a log of outages does"
         return {"between": wanted, "ready": [wanted]}, reason
@@ -60,7 +66,7 @@ def _problem(files: Any, options: Options, log: Log, given: list[str] | None) ->
         fix, reason = {"ready": meant}, "going by the spelling"
     cause = f"unknown state {listed(unknown)} in --ready" if names else "--ready is missing"
     text = (
-        f"{cause}{'' if names else ', so there is no readiness'}; the states are "
+        f"{cause}; the states are "
         f"{listed(states, _MOST_LISTED)}. Likeliest to be ready: {listed(fix['ready'])} ({reason})."
     )
     if "between" in fix:
@@ -68,7 +74,7 @@ def _problem(files: Any, options: Options, log: Log, given: list[str] | None) ->
             read_log(files, **options | {"between": fix["between"]})
         except InputError as later:
             return InputError(
-                f"{text}\nThen: {later.cause}", fixes=[fix | one for one in later.fixes]
+                f"{text}\nAlso: {later.cause}", fixes=[fix | one for one in later.fixes]
             )
     return InputError(text, fixes=[fix])
 
@@ -82,10 +88,11 @@ def _completed(
         log = read_log(files, **options | fix)
         wanted = state_names(given, log.states)
         if "between" in fix and len(wanted) == 1 and wanted[0] not in log.states:
-            # The user has already given the state between the rows a name.
-            fixes.append(fix | {"between": wanted[0]})
+            # The user has already given the ready state a name.
+            named = {"rename": {"down": wanted[0]}} if "rename" in fix else {"between": wanted[0]}
+            fixes.append(fix | named)
         elif problem := _problem(files, options | fix, log, given):
-            text += f"\nThen: {problem}" * (fix is error.fixes[0])
+            text += f"\nAlso: {problem}" * (fix is error.fixes[0])
             fixes += [fix | more for more in problem.fixes[:1]]
         else:
             fixes.append(fix)
@@ -104,6 +111,6 @@ def read_with_ready(
     if problem := _problem(files, options, log, given):
         if names or needed:
             raise problem
-        print_notes([str(problem)])
+        print_notes([f"there is no readiness, since {problem}"])
         print_advice(problem.fixes)
     return log, names

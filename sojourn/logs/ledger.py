@@ -11,6 +11,8 @@ from sojourn.notes import Level, Note, counted, option
 _EXAMPLES = 3
 # Where more rows than this share are bad, the fault is likelier in the reading than in the rows.
 _MOST_BAD = 0.25
+# More rows than this share, left out, may move the answer as much as chance does.
+_FEW_BAD = 0.03
 
 
 @dataclass
@@ -26,6 +28,7 @@ class Ledger:
     names: Sequence[str]
     skip_bad: bool = False
     notes: list[Note] = field(default_factory=list)
+    losses: tuple[Note, ...] = ()
 
     def __post_init__(self) -> None:
         self.bad = np.zeros(len(self.numbers), dtype=bool)
@@ -88,7 +91,7 @@ class Ledger:
         first = int(positions[0])
         message = f"{self.place(first)} has {cause}" + (f": {detail(first)}" if detail else "")
         if len(positions) > 1:
-            message += f" ({len(positions):,} such rows)"
+            message += f" ({len(positions):,} such rows of {len(self.bad):,})"
         if not self.skip_bad:
             few = len(positions) <= max(1, _MOST_BAD * len(self.bad))
             advice = f"Correct the file, or leave such rows out with {option('skip_bad', True)}"
@@ -99,3 +102,17 @@ class Ledger:
         if self.bad.all():
             raise InputError(f"no usable row is left: {message}")
         self.note(kind, positions, f"with {cause} left out", level="warning")
+        self.losses += (self.notes[-1],)
+
+    def with_losses_ranked(self, notes: Sequence[Note], whole: float) -> list[Note]:
+        """The notes, with the largest loss of bad rows ranked first, if the losses are many.
+
+        Nothing bounds the time that such rows held, so the `whole` time is at stake.
+        """
+        share = sum(note.total for note in self.losses) / len(self.bad)
+        if share <= _FEW_BAD:
+            return list(notes)
+        largest = max(self.losses, key=lambda note: note.total)
+        text = f"{largest}. The answer leaves out {share:.0%} of all rows; correct them if you can"
+        ranked = Note(text, **vars(largest) | {"stake": whole})
+        return [ranked if note is largest else note for note in notes]

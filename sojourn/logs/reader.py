@@ -7,6 +7,7 @@ from dataclasses import fields, replace
 from typing import Any
 
 from sojourn.errors import InputError
+from sojourn.logs.checks.contradictions import Contradictions
 from sojourn.logs.checks.lengths import LengthChecks, note_header_unit
 from sojourn.logs.checks.unused import ColumnChecks
 from sojourn.logs.columns.digits import with_colons
@@ -223,10 +224,11 @@ def _read(tables: _Tables, options: dict[str, Any]) -> Log:
     try:
         return _read_table(table, survey, timing, options)
     except UnclearColumns as error:
-        fixes = propose(survey, options)
-        reading = fixes and describe(fixes[0], survey, timing.number_unit or timing.time_unit)
-        likeliest = f"\nThe likeliest reading has {reading}." if fixes else ""
-        raise InputError(f"{error}{likeliest}", fixes=fixes) from None
+        if not (fixes := propose(survey, options, table.ledger.names[0])):
+            raise InputError(str(error)) from None
+        reading = describe(fixes[0], survey, timing.number_unit or timing.time_unit)
+        text = f"{error.brief}\nThe likeliest reading has {reading}."
+        raise InputError(text, fixes=fixes) from None
 
 
 def _rules(options: Mapping[str, Any]) -> Rules:
@@ -248,11 +250,15 @@ def _read_table(table: Table, survey: Survey, timing: Timing, options: dict[str,
     layout = _layout(table, roles, timing, clock, options["between"] is not None)
     parts = (table, roles, timing, clock, units, reading.states, rules, layout, reading.last_seen)
     try:
-        return assemble(reading.spells, *parts)
+        log = assemble(reading.spells, *parts)
     except InputError as error:
         if error.fixes == [{"overlap": "latest"}]:
             error.fixes = [{"overlap": checks.overlap_rule()}]
         raise
+    # Any of the record's time may change if the reading is wrong.
+    whole = float(log.visits["duration"].sum())
+    doubts = Contradictions(table, survey, roles, options).warnings(whole)
+    return replace(log, notes=[*doubts, *table.ledger.with_losses_ranked(log.notes, whole)])
 
 
 def _layout(

@@ -44,7 +44,14 @@ _EXCLUDES = {
 
 
 class UnclearColumns(InputError):
-    """The columns do not settle how to read the rows. The reader adds its likeliest reading."""
+    """The columns do not settle how to read the rows. The reader adds its likely readings.
+
+    `brief` is the message without the advice that those readings make needless.
+    """
+
+    def __init__(self, *args: object, brief: str = "") -> None:
+        super().__init__(*args)
+        self.brief = brief or str(self)
 
 
 @contextmanager
@@ -314,9 +321,12 @@ def _refuse_if_missing(roles: Roles, survey: Survey, options: Mapping[str, Any])
         advice = (
             f"the table has one column, so give what separates cells with {option('delimiter')}"
         )
+    columns = f"The columns are {listed(survey.names)}"
+    flags = {"the state": "--state", "the time": "--start", "the end": "--end"}
+    lacking = " or ".join(f"{what} ({flags[what]})" for what in missing)
     raise UnclearColumns(
-        f"found no column for {' or '.join(missing)}; {advice}. "
-        f"The columns are {listed(survey.names)}"
+        f"found no column for {' or '.join(missing)}; {advice}. {columns}",
+        brief=f"found no column for {lacking}. {columns}" * ("the end" not in missing),
     )
 
 

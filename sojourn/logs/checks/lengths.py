@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sojourn.errors import InputError
-from sojourn.logs.checks.sampled import MANY_OVERLAPS, SampledReading
+from sojourn.logs.checks.sampled import SampledReading
 from sojourn.logs.columns import times
 from sojourn.logs.columns.labels import Rows
 from sojourn.logs.columns.proposal import USUAL_HOURS
@@ -15,9 +15,6 @@ from sojourn.logs.formats.tables import Table
 from sojourn.logs.values.clocks import Timing
 from sojourn.notes import counted, option, quoted
 from sojourn.units import SECONDS, readable
-
-# A smaller unit of time is suspected if it leaves at most this share of the overlaps.
-_OVERLAPS_LEFT = 0.2
 
 
 class LengthChecks(SampledReading):
@@ -67,21 +64,14 @@ class LengthChecks(SampledReading):
         if not (start and start.dated and duration) or times.unit_of(duration):
             return
         rows = Rows(-start.values) if self.roles.from_end else self.rows
-        steps = rows.steps(self.unit) * SECONDS["h"] + SECONDS["d"] * (not self.is_timed)
-        least = duration.values - times.rounding(duration.values)
-        overlaps = {u: np.sum((least * SECONDS[u] > steps) & (steps > 0)) for u in SECONDS}
-        now = overlaps[timing.time_unit]
-        smaller = [u for u in ("min", "s") if overlaps[u] <= _OVERLAPS_LEFT * now]
-        if (
-            smaller
-            and now > max(2, MANY_OVERLAPS * len(steps))
-            and self.options["overlap"] == "error"
-        ):
+        found = rows.too_long(self.unit, duration, timing.time_unit, timed=self.is_timed)
+        if found and self.options["overlap"] == "error":
+            now, smaller = found
             raise InputError(
                 f"if the numbers in column {quoted(duration.name)} are in {timing.time_unit}, "
-                f"{counted(int(now), 'row')} run past the start of the next; give their unit with "
-                f"{option('number_unit', smaller[0])} or {option('number_unit', timing.time_unit)}",
-                fixes=[{"number_unit": smaller[0]}],
+                f"{counted(now, 'row')} run past the start of the next; give their unit with "
+                f"{option('number_unit', smaller)} or {option('number_unit', timing.time_unit)}",
+                fixes=[{"number_unit": smaller}],
             )
         long = np.nanmedian(duration.values) > USUAL_HOURS and times.rounding(duration.values) == 1
         if long and timing.time_unit == "h" and self.options["between"] is not None:
@@ -96,11 +86,15 @@ class LengthChecks(SampledReading):
             return None
         if end:
             ours = end.after(start)
-            for column in self.survey.of_kind("number", "length", "clock", among=self.free):
-                if any(is_among(column.name, tier) for tier in PLAIN["duration"][:2]):
-                    unit = times.unit_of(column) or times.matching_unit(ours, column, 0.5)
-                    size = SECONDS[unit or timing.unit_of(column.name)] / SECONDS["h"]
-                    return column.name, "duration", column.values * size, ours
+            columns = self.survey.of_kind("number", "length", "clock", among=self.free)
+            plain = [c for c in columns if any(is_among(c.name, t) for t in PLAIN["duration"][:2])]
+            named = [c for c in columns if times.is_whole_length(c) and times.unit_of(c)]
+            if not plain and any(times.repeats_length(c, start, end) for c in named):
+                return None
+            if column := next(iter(plain + named), None):
+                unit = times.unit_of(column) or times.matching_unit(ours, column, 0.5)
+                size = SECONDS[unit or timing.unit_of(column.name)] / SECONDS["h"]
+                return column.name, "duration", column.values * size, ours
         elif duration and not self.roles.from_end:
             unit = timing.unit_of(duration.name) if duration.kind == "number" else "h"
             for other in self.other_moments:

@@ -14,9 +14,6 @@ from sojourn.logs.columns.times import Moment, Times
 from sojourn.logs.formats.tables import Table
 from sojourn.logs.roles import Roles, free_columns
 
-# Overlaps in more than this share of rows suggest a wrong unit column, or a wrong unit of time.
-MANY_OVERLAPS = 0.05
-
 
 @dataclass
 class SampledReading:

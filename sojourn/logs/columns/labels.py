@@ -13,8 +13,17 @@ import numpy as np
 import pandas as pd
 
 from sojourn.logs.columns.survey import Column, Survey, mentions
-from sojourn.logs.columns.times import MOST_ROWS, Times, matching_unit, names_a_start, names_an_end
+from sojourn.logs.columns.times import (
+    MATERIAL,
+    MOST_ROWS,
+    Times,
+    matching_unit,
+    names_a_start,
+    names_an_end,
+    rounding,
+)
 from sojourn.logs.formats.headers import PLAIN, candidates, key, words
+from sojourn.units import SECONDS
 
 # Words only rank the columns that the content allows.
 _UNIT = PLAIN["unit"][0] | words(
@@ -43,6 +52,12 @@ _SWITCHES = (("on", "off"), ("1", "0"), ("true", "false"), ("yes", "no"))
 
 # Fewer clashes than this, expected by chance, prove nothing by their absence.
 _FEWEST_CLASHES = 2
+#: Overlaps in more than this share of rows suggest a wrong unit column, or a wrong unit of time.
+MANY_OVERLAPS = 0.05
+#: Rows that overlap this often are alarms that stand side by side, and not states or work.
+MOSTLY_OVERLAPS = 0.25
+# A smaller unit of time is suspected if it leaves at most this share of the overlaps.
+_OVERLAPS_LEFT = 0.2
 # A column is evidently the unit if it removes this share of the clashes that chance would leave.
 EVIDENT = 0.6
 # A column with more values than this is not tried as the state unless its name says so.
@@ -54,6 +69,11 @@ _LEAST_FILLED = 0.8
 _NEAR = 0.1
 # Few outages lead straight into another, but half do where each is a wait and then a repair.
 _HANDED_OVER, _HANDED_OVER_AMONG_OUTAGES = 0.2, 0.6
+# A unit column that scores within this of the best is a rival: about what a telling name adds.
+_RIVAL_WITHIN = 3
+# A state that differs from the next row's less often than this does not describe the unit.
+_SELDOM_CHANGES = 0.1
+_FEWEST_NEIGHBOURS = 20
 
 
 def sounds_ready(state: str) -> bool:
@@ -154,6 +174,46 @@ class Rows:
         changes = state[this] != state[following]
         return float((close & changes).sum() / max(1, (~close | changes).sum()))
 
+    def is_paperwork(self, unit: np.ndarray, state: Column) -> bool:
+        """Whether a state is rather that of the record, as "closed" is of a work order.
+
+        It seldom changes, though the rows neither follow on nor have a state that sounds ready.
+        """
+        this, following = self.neighbours(unit)
+        if self.end is None or len(this) < _FEWEST_NEIGHBOURS:
+            return False
+        near = _NEAR * np.nanmedian(self.end - self.start)
+        follow_on = np.mean(np.abs(self.start[following] - self.end[this]) <= near)
+        changes = np.mean(state.codes[this] != state.codes[following])
+        named = ready_by_name(state.words, state.name)
+        return bool(changes < _SELDOM_CHANGES and follow_on < 0.5 and not named)
+
+    def too_long(
+        self, unit: np.ndarray, duration: Column, read_in: str, *, timed: bool
+    ) -> tuple[int, str] | None:
+        """How many durations overrun the next row, if far fewer do in a smaller unit; and that.
+
+        Unless the starts are `timed`, a row may begin at any hour of its date.
+        """
+        steps = self.steps(unit) * SECONDS["h"] + SECONDS["d"] * (not timed)
+        least = duration.values - rounding(duration.values)
+        overruns = {u: int(np.sum((least * SECONDS[u] > steps) & (steps > 0))) for u in SECONDS}
+        now = overruns[read_in]
+        smaller = [u for u in ("h", "min", "s") if overruns[u] <= _OVERLAPS_LEFT * now]
+        return (now, smaller[0]) if smaller and now > max(2, MANY_OVERLAPS * len(steps)) else None
+
+    def unit_that_fits(self, unit: np.ndarray, column: Column) -> str | None:
+        """The longest unit of time in which numbers end before the next row, and not by chance."""
+        steps = self.steps(unit)
+        room, values = (one[steps > 0] for one in (steps, column.values))
+        shuffled = np.random.default_rng(0).permutation(values)
+        for name in ("h", "min", "s"):
+            limit = (room + 1 / 60) * SECONDS["h"] / SECONDS[name]
+            chance = np.sum(shuffled > limit)
+            if chance >= _FEWEST_NEIGHBOURS and np.sum(values > limit) <= (1 - MOST_ROWS) * chance:
+                return name
+        return None
+
     def covered(self, unit: np.ndarray) -> float:
         """The share of the time between a unit's first and last rows that its rows cover."""
         assert self.end is not None
@@ -227,6 +287,13 @@ def _is_enough(column: Column, both: np.ndarray, rows: Rows) -> bool:
 
 def guess_unit(survey: Survey, free: Sequence[str], rows: Rows, states: Sequence[str]) -> list[str]:
     """The column of the unit, with another if units are numbered within it; or none."""
+    return plausible_units(survey, free, rows, states)[0]
+
+
+def plausible_units(
+    survey: Survey, free: Sequence[str], rows: Rows, states: Sequence[str]
+) -> list[list[str]]:
+    """The likeliest columns of the unit, and then any rival that the rows do not rule out."""
     size = len(survey.rows)
     labels = _labels(survey, free)
     # In a sample of a large fleet, few units come twice.
@@ -250,16 +317,38 @@ def guess_unit(survey: Survey, free: Sequence[str], rows: Rows, states: Sequence
         # Counts and measurements are whole numbers too, and split rows finely by accident.
         return prior(column) + found - (column.kind == "number") / 2
 
-    best = max(labels, key=score, default=None)
-    if best is None or score(best) < 1:
-        return []
-    named = [one for one in labels if one is not best and mentions(one.name, _PLACE | _UNIT)]
-    named = [one for one in named if prior(one) > 0 and evidence(one, best.name) >= EVIDENT]
-    if (outer := max(named, key=prior, default=None)) is None:
-        return [best.name]
-    pair = [name for name in survey.names if name in (best.name, outer.name)]
-    enough = [one.name for one in (best, outer) if _is_enough(one, survey.groups(pair), rows)]
-    return enough[:1] or pair
+    def with_outer(inner: Column) -> list[str]:
+        named = [one for one in labels if one is not inner and mentions(one.name, _PLACE | _UNIT)]
+        named = [one for one in named if prior(one) > 0 and evidence(one, inner.name) >= EVIDENT]
+        if (outer := max(named, key=prior, default=None)) is None:
+            return [inner.name]
+        pair = [name for name in survey.names if name in (inner.name, outer.name)]
+        enough = [one.name for one in (inner, outer) if _is_enough(one, survey.groups(pair), rows)]
+        return enough[:1] or pair
+
+    ranked = sorted(labels, key=score, reverse=True)
+    if not ranked or score(ranked[0]) < 1:
+        return [[]]
+    best, first = ranked[0], with_outer(ranked[0])
+    fewest = rows.clashes(survey.groups(first))[0]
+    for other in (one for one in ranked[1:] if one.name not in first):
+        close = score(other) >= max(1, score(best) - _RIVAL_WITHIN)
+        close &= not evidence(other) < EVIDENT <= evidence(best)
+        # Small units leave few clashes by chance, and so can show little evidence.
+        as_clean = rows.end is not None and rows.clashes(other.codes)[0] <= fewest
+        named = mentions(other.name, _UNIT) and prior(other) > 0
+        if (close or (as_clean and named)) and _differ(survey, first, [other.name]):
+            return [first, [other.name]]
+    # Neither the name nor the rows bear the column out, and the rows would do as well without it.
+    doubtful = evidence(best) < EVIDENT and not mentions(best.name, _UNIT) and len(best.words) > 1
+    alone = rows.end is not None and rows.clashes(survey.groups([]))[0] <= MANY_OVERLAPS * size
+    return [first, []] if doubtful and alone else [first]
+
+
+def _differ(survey: Survey, one: Sequence[str], other: Sequence[str]) -> bool:
+    """Whether two sets of columns give other units, and not just other names for them."""
+    counts = [survey.groups(names).max() + 1 for names in (one, other, [*one, *other])]
+    return bool(min(counts) < (1 - MATERIAL) * max(counts))
 
 
 def guess_state(

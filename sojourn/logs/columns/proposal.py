@@ -1,4 +1,4 @@
-"""The likeliest reading of a table, as options of `read_log`. It is offered, never applied."""
+"""The likely readings of a table, as options of `read_log`. They are offered, never applied."""
 
 import difflib
 from collections.abc import Mapping
@@ -9,6 +9,7 @@ import numpy as np
 from sojourn.errors import InputError
 from sojourn.logs.columns import events, labels
 from sojourn.logs.columns.labels import Rows
+from sojourn.logs.columns.rivals import could_be_work, fitting_length, rival_times
 from sojourn.logs.columns.survey import Column, Survey, mentions
 from sojourn.logs.columns.times import (
     Moment,
@@ -25,6 +26,7 @@ from sojourn.logs.columns.times import (
     unit_of,
 )
 from sojourn.logs.formats.headers import PLAIN, candidates, is_among
+from sojourn.logs.remedies import AS_WORK, UNIT_WORDS
 from sojourn.logs.roles import COLUMN_ROLES, as_names, columns_named, is_vague
 from sojourn.notes import option, quoted
 
@@ -79,7 +81,9 @@ class _Proposal:
         self.survey, self.options = survey, options
         self.roles = _known(survey, options)
         self.more: dict[str, Any] = {}
-        self.from_end = False
+        self.from_end = self.in_turn = False
+        #: Options that would settle otherwise what the table leaves open, one role in each.
+        self.rivals: list[dict[str, Any]] = []
         plain = [name for name in self.free if is_among(name, PLAIN["state"][0])]
         # A column "State" with scores of values is a place.
         plain = [name for name in plain if len(survey[name].words) <= labels.MOST_STATES]
@@ -111,13 +115,17 @@ class _Proposal:
             times.end = None
         if roles.get("duration") == []:
             times.duration = None
+        self.rivals += rival_times(survey, self.free, times, named=roles)
         return times
 
     def unit(self, times: Times) -> np.ndarray:
         free = [name for name in self.free if name not in times.names()]
         if "unit" not in self.roles:
             state = self.roles.get("state", [])
-            self.roles["unit"] = labels.guess_unit(self.survey, free, self.rows(times), state)
+            self.roles["unit"], *others = labels.plausible_units(
+                self.survey, free, self.rows(times), state
+            )
+            self.rivals[:0] = [{"unit": names or ""} for names in others]
         return self.survey.groups(self.roles["unit"])
 
     def rows(self, times: Times) -> Rows:
@@ -141,6 +149,16 @@ class _Proposal:
             return Times(moment(self.survey, [column.name]))
         return times
 
+    def find_duration(self, times: Times, unit: np.ndarray) -> Times:
+        """Give rows of one time the numbers, of any name, that just fit before the next row."""
+        if times.end or times.duration or not (times.start and times.start.dated):
+            return times
+        if self.roles.keys() & {"end", "duration", "state"} or self.options["opens"] is not None:
+            return times
+        return Times(
+            times.start, None, fitting_length(self.survey, self.free, self.rows(times), unit)
+        )
+
     def _state(self, times: Times, unit: np.ndarray, *, needed: bool) -> Column | None:
         if "state" in self.roles:
             return self.survey[self.roles["state"][0]] if self.roles["state"] else None
@@ -150,7 +168,7 @@ class _Proposal:
     def stretches(self, times: Times, unit: np.ndarray) -> Column | None:
         """The state of rows that have an end, or None if they are outages."""
         rows, state = self.rows(times), self._state(times, unit, needed=True)
-        if self.options["between"] is None and state is not None:
+        if self.options["between"] is None and state and not rows.is_paperwork(unit, state):
             if rows.covered(unit) >= FULL_COVER or self.roles.get("next_state"):
                 return state
             if any(map(labels.sounds_ready, state.words)):
@@ -160,8 +178,10 @@ class _Proposal:
                     times.end = times.duration = None
                 return state
             if labels.are_activities(rows.handed_over(unit, state.codes), state.name, state.words):
+                self.rivals.append({"between": "up"})
                 return state
         self.more["between"] = self.options["between"] or "up"
+        self.in_turn = rows.clashes(unit)[0] <= labels.MOSTLY_OVERLAPS * len(unit)
         return state if self.roles.get("state") else None
 
     def instants(self, times: Times, unit: np.ndarray) -> Column | None:
@@ -244,30 +264,50 @@ def _number_units(times: Times, rows: Rows, unit: np.ndarray) -> list[dict[str, 
     column = times.duration
     if not (column and times.start and times.start.dated) or unit_of(column):
         return [{}]
-    typical = np.nanmedian(column.values)
-    if typical <= USUAL_HOURS or matching_unit(rows.steps(unit), column):
+    if matching_unit(rows.steps(unit), column):
         return [{}]
-    likely = ("s", "min") if typical > USUAL_HOURS * 60 else ("min", "h")
-    return [{"number_unit": name} for name in likely]
+    if fitting := rows.unit_that_fits(unit, column):
+        return [{"number_unit": fitting}]
+    typical = np.nanmedian(column.values)
+    timed = bool((times.start.values % 24 > 0).any())
+    likely = ["s", "min"] if typical > USUAL_HOURS * 60 else ["min", "h", "s"]
+    if typical <= USUAL_HOURS:
+        likely = ["h", "min"] + ["d"] * (not timed)
+    possible = [name for name in likely if not rows.too_long(unit, column, name, timed=timed)]
+    return [{"number_unit": name} for name in possible or ["s"]]
 
 
-def propose(survey: Survey, options: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """Options that complete those given: a set for each likely reading, and mostly just one."""
+def _likeliest(
+    survey: Survey, options: Mapping[str, Any]
+) -> tuple[list[dict[str, Any]], _Proposal]:
+    """The likeliest reading, once for each likely unit of its numbers; and how it was found."""
     proposal = _Proposal(survey, options)
     proposal.two_states()
     times = proposal.times()
     if times.start is None and times.duration is None:
-        return []
+        return [], proposal
     unit = proposal.unit(times)
-    times = proposal.doubt_duration(times, unit)
+    times = proposal.find_duration(proposal.doubt_duration(times, unit), unit)
     proposal.shape(times, unit)
     if not (proposal.roles["state"] or times.start):
-        return []
+        return [], proposal
     fix, unit_given = proposal.settle(times), options["number_unit"] or options["time_unit"] != "h"
-    return [
-        fix | more
-        for more in ([{}] if unit_given else _number_units(times, proposal.rows(times), unit))
-    ]
+    units = [{}] if unit_given else _number_units(times, proposal.rows(times), unit)
+    return [fix | more for more in units], proposal
+
+
+def propose(survey: Survey, options: Mapping[str, Any], source: str) -> list[dict[str, Any]]:
+    """Options that complete those given: the likeliest reading, then each that rivals it.
+
+    A rival settles one doubt the other way, and the rest is worked out afresh. `source` is the
+    name of the file.
+    """
+    fixes, proposal = _likeliest(survey, options)
+    for rival in proposal.rivals if fixes else ():
+        fixes += [fix for fix in _likeliest(survey, options | rival)[0][:1] if fix not in fixes]
+    if proposal.in_turn and could_be_work(survey, fixes[0], options, source):
+        fixes.append(fixes[0] | AS_WORK)
+    return fixes
 
 
 def describe(fix: Mapping[str, Any], survey: Survey, bare_unit: str) -> str:
@@ -288,6 +328,8 @@ def describe(fix: Mapping[str, Any], survey: Survey, bare_unit: str) -> str:
     bare = [one for one in survey.of_kind("number", among=clock) if one.counted_dates is None]
     if bare and not unit_of(bare[0]):
         parts.append(f"times in {bare_unit} unless {option('time_unit')} says otherwise")
+    elif "number_unit" in fix:
+        parts.append(f"the durations in {UNIT_WORDS[fix['number_unit']]}")
     if "since" in fix:
         parts.append(f"every unit watched from {fix['since']}")
     return ", ".join(parts)

@@ -15,7 +15,7 @@ from sojourn.logs.formats.headers import clock_unit, header_unit, key, words
 from sojourn.logs.formats.tables import Spelling, Table, read_table
 from sojourn.logs.values.clocks import EPOCHS
 from sojourn.logs.values.flags import are_flags
-from sojourn.logs.values.quantities import could_be_numbers, peek_lengths
+from sojourn.logs.values.quantities import commas_group, could_be_numbers, peek_lengths
 from sojourn.logs.values.stamps import HOUR, are_clock_times, are_dates, read_stamps
 from sojourn.units import SECONDS
 
@@ -27,6 +27,8 @@ _RUNS, _RUN_ROWS = 5, 2000
 _KIND_CELLS = 200
 # A shorter stem, such as "on", must be a whole word of a name.
 _SHORTEST_PREFIX = 4
+# A stem so long is no accident at the end of a word, as in "tripduration".
+_SHORTEST_SUFFIX = 7
 _PLAIN_FORMS: tuple[tuple[str, Kind], ...] = (
     (r"^\D*$", "label"),
     (r"^\d{1,7}(\.\d+)?$", "number"),
@@ -36,9 +38,11 @@ _NUMBERED = words("id, no, nr, number, code, order, wo, ticket, cost, km, miles,
 
 
 def mentions(name: str, stems: Iterable[str]) -> bool:
-    """Whether a word of a name is one of the stems, or begins with one."""
+    """Whether a word of a name is one of the stems, or begins or ends with one."""
     return any(
-        word == stem or (len(stem) >= _SHORTEST_PREFIX and word.startswith(stem))
+        word == stem
+        or (len(stem) >= _SHORTEST_PREFIX and word.startswith(stem))
+        or (len(stem) >= _SHORTEST_SUFFIX and word.endswith(stem) and word[:2] not in ("un", "no"))
         for word in key(name).split()
         for stem in stems
     )
@@ -124,7 +128,8 @@ class Column:
             return self._lengths
         if self.kind != "number":
             return np.full(len(self.text), np.nan)
-        digits = pc.replace_substring(self.text, ",", ".").to_numpy(zero_copy_only=False)
+        mark = "" if commas_group(self.text) else "."
+        digits = pc.replace_substring(self.text, ",", mark).to_numpy(zero_copy_only=False)
         values = pd.to_numeric(digits, errors="coerce").astype(float)
         return np.where(np.isfinite(values), values, np.nan)
 

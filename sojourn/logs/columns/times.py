@@ -204,6 +204,21 @@ def sounds_like_length(column: Column) -> bool:
     return _length_score(column) >= 1 and not mentions(column.name, _TIME_UP)
 
 
+def is_whole_length(column: Column) -> bool:
+    """Whether a column's name says that it is how long a row lasted, and not only some time."""
+    return sounds_like_length(column) and mentions(column.name, _LENGTH)
+
+
+def could_replace(other: Moment, role: str, start: Moment, end: Moment) -> bool:
+    """Whether another time suits the start or the end, and gives the rows other lengths."""
+    first, last = (other, end) if role == "start" else (start, other)
+    if _named(other, role) <= 0 or other.dated != start.dated or not _is_ordered(first, last):
+        return False
+    ours, theirs = end.after(start), last.after(first)
+    as_filled = np.isfinite(theirs).sum() >= MOST_ROWS * np.isfinite(ours).sum()
+    return bool(as_filled and np.nansum(np.abs(theirs - ours)) > MATERIAL * np.nansum(ours))
+
+
 def sounds_like_time(name: str) -> bool:
     """Whether a name suits the time at which a row began."""
     return mentions(name, _TIME | _START)
@@ -317,7 +332,7 @@ def _repeats_hour(column: Column, start: Moment) -> bool:
     return column.kind == "clock" and agreement(start.values % 24, column.values, 1 / 60) > 0.5
 
 
-def _is_sum(column: Column, lengths: Sequence[Column]) -> bool:
+def is_sum(column: Column, lengths: Sequence[Column]) -> bool:
     """Whether a length is the sum of two others, as the time down is of waiting and repair."""
     others = [one.values for one in lengths if one is not column and np.nansum(one.values) > 0]
     slack = rounding(column.values) / 2
@@ -353,7 +368,7 @@ def guess_times(survey: Survey, free: Sequence[str], known: Times) -> Times:
         lengths = [one for one in lengths if one.name not in start.names and _length_score(one) > 0]
         lengths = [one for one in lengths if not _repeats_hour(one, start)]
         lengths.sort(key=sounds_like_length, reverse=True)
-        sums = [one for one in lengths if sounds_like_length(one) and _is_sum(one, lengths)]
+        sums = [one for one in lengths if sounds_like_length(one) and is_sum(one, lengths)]
         lengths = sorted(sums, key=lambda one: -np.nansum(one.values)) + lengths
         return Times(start, known.end, known.duration or next(iter(lengths), None))
     if known.duration:

@@ -76,9 +76,13 @@ def _refusal(
     text = (
         f"{ledger.place(*spells.row[at - 1 : at + 1])} of unit {quoted(units[spells.unit[at]])}"
         f" overlap: one ends at {clock.show(spells.end[at - 1])} and the next starts at "
-        f"{clock.show(spells.start[at])} ({counted(inside.sum(), 'overlap')} in all). Let the "
-        f"later start win with {option('overlap', 'latest')} or list states by priority there"
+        f"{clock.show(spells.start[at])} ({counted(inside.sum(), 'overlap')} in all). "
     )
+    if (spells.state == spells.state[0]).all():
+        text += f"Join such rows into one visit with {option('overlap', 'latest')}"
+    else:
+        text += f"Let the later start win with {option('overlap', 'latest')} or list states by "
+        text += "priority there"
     longest = (np.roll(spells.end, 1) - spells.start)[inside].max()
     if clock.number_unit is None and longest <= clock.per("min"):
         text += f", or close those of up to a minute with {option('tolerance', '1min')}"

@@ -28,6 +28,8 @@ from sojourn.units import FIELD_SECONDS, LENGTH_PATTERN, LENGTH_RESPELLINGS, SEC
 _GROUPING = r"[ \x{a0}\x{202f}\x{2009}'’]"
 # So many cells of a column are enough to show its decimal mark, if it has decimals at all.
 _TELLING_CELLS = 1000
+# Where zeros are dropped from decimals, one number in ten has fewer than three: not none of these.
+_FEWEST_GROUPED = 100
 
 
 def _spelled_with(text: pa.Array, decimal: str) -> np.ndarray:
@@ -48,12 +50,19 @@ def _marks_shown(text: pa.Array) -> set[str]:
     return {mark for mark, sure in ((".", point & ~comma), (",", comma & ~point)) if sure.any()}
 
 
+def commas_group(text: pa.Array) -> bool:
+    """Whether so many numbers are like 1,234, beside whole ones, that commas mark thousands."""
+    marked = text.filter(pc.match_substring(text, ","))
+    whole = mask(pc.match_substring_regex(text, r"^[1-9]\d{0,2}$")).sum()
+    return bool(min(len(marked), whole) >= _FEWEST_GROUPED and _spelled_with(marked, ".").all())
+
+
 def _decimal_mark(text: pa.Array, unsure: np.ndarray, table: Table) -> str:
     """The mark in cells such as 1,234: what the column shows, or else the rest of the table."""
     if table.decimal:
         return table.decimal
-    shown = _marks_shown(text)
-    for column in () if shown else table.untyped:
+    shown = _marks_shown(text) or ({"."} if commas_group(text) else set())
+    for column in () if shown else table.untyped & set(table.frame.columns):
         shown |= _marks_shown(as_text(table.frame[column][:_TELLING_CELLS]))
     has_comma = mask(pc.match_substring(text, ",")) & unsure
     # A program that writes three decimals writes them always, so 1.234 beside 850 is suspect.

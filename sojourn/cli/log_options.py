@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sojourn.cli.option_groups import Command, Group, flags, with_options
-from sojourn.cli.output import print_notes
+from sojourn.cli.output import print_notes, print_warnings
 from sojourn.errors import InputError
 
 if TYPE_CHECKING:
@@ -126,7 +126,7 @@ class Reader:
         from sojourn.logs import read_log
 
         log = read_log(files, **self._log_options())
-        print_notes(() if quiet else log.notes)
+        print_warnings(() if quiet else log.notes, details=True)
         return log
 
     def log_and_ready(

@@ -13,7 +13,7 @@ from sojourn.logs.columns.labels import are_activities, ready_by_name, sounds_st
 from sojourn.logs.columns.proposal import FULL_COVER
 from sojourn.logs.remedies import AS_WORK
 from sojourn.logs.roles import FAILURE_TIMES
-from sojourn.notes import listed
+from sojourn.notes import Note, listed
 
 Options = dict[str, Any]
 
@@ -42,7 +42,7 @@ def _likeliest(log: Log, between: str | None, wanted: str) -> tuple[Options, str
     sparse = observed < FULL_COVER * (observed + unobserved)
     if named:
         return {"ready": named}, "going by the name"
-    if any(note.kind == PAPERWORK for note in log.notes):
+    if any(Note.of(note).kind == PAPERWORK for note in log.notes):
         return {"between": wanted, "ready": [wanted]}, "the rows seem to be outages"
     if sparse and not are_activities(log.visits["next_state"].notna().mean(), column, log.states):
         reason = "the rows leave much of the time uncovered, as a log of outages does"

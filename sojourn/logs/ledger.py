@@ -104,15 +104,15 @@ class Ledger:
         self.note(kind, positions, f"with {cause} left out", level="warning")
         self.losses += (self.notes[-1],)
 
-    def with_losses_ranked(self, notes: Sequence[Note], whole: float) -> list[Note]:
+    def with_losses_ranked(self, whole: float) -> list[Note]:
         """The notes, with the largest loss of bad rows ranked first, if the losses are many.
 
         Nothing bounds the time that such rows held, so the `whole` time is at stake.
         """
         share = sum(note.total for note in self.losses) / len(self.bad)
         if share <= _FEW_BAD:
-            return list(notes)
+            return list(self.notes)
         largest = max(self.losses, key=lambda note: note.total)
         text = f"{largest}. The answer leaves out {share:.0%} of all rows; correct them if you can"
-        ranked = Note(text, **vars(largest) | {"stake": whole})
-        return [ranked if note is largest else note for note in notes]
+        ranked = Note.of(largest.to_dict() | {"text": text, "stake": whole})
+        return [ranked if note is largest else note for note in self.notes]

@@ -255,10 +255,9 @@ def _read_table(table: Table, survey: Survey, timing: Timing, options: dict[str,
         if error.fixes == [{"overlap": "latest"}]:
             error.fixes = [{"overlap": checks.overlap_rule()}]
         raise
-    # Any of the record's time may change if the reading is wrong.
     whole = float(log.visits["duration"].sum())
-    doubts = Contradictions(table, survey, roles, options).warnings(whole)
-    return replace(log, notes=[*doubts, *table.ledger.with_losses_ranked(log.notes, whole)])
+    doubts = Contradictions(table, survey, roles, options).warnings(log.visits)
+    return replace(log, notes=[*doubts, *table.ledger.with_losses_ranked(whole)])
 
 
 def _layout(

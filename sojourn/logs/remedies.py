@@ -77,7 +77,7 @@ class _Search:
         """Every set of options that begins with `so_far`, gets past the error, and reads."""
         if first:
             self.causes.append(str(error))
-        found = []
+        found: list[dict[str, Any]] = []
         for at, fix in enumerate(error.fixes):
             now = self.options | so_far
             fix = {name: value for name, value in fix.items() if now.get(name) != value}

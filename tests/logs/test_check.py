@@ -28,7 +28,7 @@ def test_check_shows_the_reading_and_prints_notes_apart(cli, path):
     assert result.code == 0
     for part in ("start and end", "site + bus", "[b]x", "50.00%", "N/1"):
         assert part in result.out
-    assert result.err.startswith("note: 1 row overlapping")
+    assert result.err.startswith("warning: 1 row overlapping")
 
 
 def test_check_json(cli, path):

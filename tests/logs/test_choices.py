@@ -119,7 +119,7 @@ def test_a_few_grouped_durations_are_asked_about(tmp_path):
 def test_the_status_of_an_order_is_not_a_state(jobs):
     table = jobs.assign(Status=np.where(jobs.index % 50, "CLOSE", "CAN"))
     table["end"] += pd.Timedelta("100h")
-    (fix,) = question(table.drop(columns="minutes").rename(columns={"start": "Raised"})).fixes
+    fix = question(table.drop(columns="minutes").rename(columns={"start": "Raised"})).fixes[0]
     assert fix["between"] == "up"
     assert warned(read_log(table, overlap="latest"))[0] == "record_status"
     assert "record_status" not in warned(read_log(table, overlap="latest", between="up"))
@@ -154,6 +154,12 @@ def test_a_length_of_any_name_is_held_against_the_times(jobs):
     assert "length_mismatch" in warned(read_log(table, between="up"))
 
 
+def test_seconds_that_were_cut_short_agree_with_the_times(trips):
+    table = trips.assign(end=trips["start"] + pd.to_timedelta(trips["x"] + 1, "s"))
+    log = read_log(table.rename(columns={"x": "duration"}), unit="bike", between="up")
+    assert "length_mismatch" not in warned(log)
+
+
 def test_many_rows_left_out_are_the_first_warning(jobs):
     table = jobs[(jobs["machine"] != "D") | (jobs.index < 200)].copy()
     table.loc[5:9, "machine"], table.loc[70:75, "start"] = None, None
@@ -162,6 +168,11 @@ def test_many_rows_left_out_are_the_first_warning(jobs):
     assert first.stake > max(note.stake for note in others) > 0
     few = read_log(table.drop(range(70, 76)), between="up", skip_bad=True)
     assert not any("of all rows" in note for note in few.notes)
+
+
+def test_check_marks_warnings_as_such(cli, tmp_path):
+    (path := tmp_path / "log.csv").write_text("state,duration\nup,5\ndown,?\nup,4\n")
+    assert cli("check", path, "--skip-bad").err.startswith("warning: 1 row with")
 
 
 def test_advice_gives_way_to_a_reading(jobs):

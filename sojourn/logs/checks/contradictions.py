@@ -1,10 +1,13 @@
 """Warnings where the rows speak against a reading, whether it was typed, pasted or found."""
 
+import numpy as np
+import pandas as pd
+
 from sojourn.logs.checks.sampled import SampledReading
 from sojourn.logs.columns import labels
 from sojourn.logs.columns.proposal import FULL_COVER
 from sojourn.logs.columns.rivals import fitting_length
-from sojourn.logs.remedies import AS_WORK
+from sojourn.logs.formats.cells import state_name
 from sojourn.logs.roles import FAILURE_TIMES
 from sojourn.notes import Note, listed, option, quoted, warning
 
@@ -17,15 +20,17 @@ _FEWEST_ROWS = 20
 class Contradictions(SampledReading):
     """Holds a finished reading against the evidence by which readings are proposed."""
 
-    def warnings(self, stake: float) -> list[Note]:
+    def warnings(self, visits: pd.DataFrame) -> list[Note]:
+        """Any of the time in `visits` may change if the reading is wrong, so all is at stake."""
         if not self.roles.start or self.roles.phases or len(self.unit) < _FEWEST_ROWS:
             return []
         found = {
             "other_unit": self.other_unit(),
             PAPERWORK: self.record_status(),
-            "full_cover": self.full_cover(),
+            "full_cover": self.full_cover(visits),
             "unused_length": self.unused_length(),
         }
+        stake = visits["duration"].sum()
         return [warning(kind, text, stake=stake) for kind, text in found.items() if text]
 
     def other_unit(self) -> str | None:
@@ -61,16 +66,18 @@ class Contradictions(SampledReading):
             + option("between", "up")
         )
 
-    def full_cover(self) -> str | None:
+    def full_cover(self, visits: pd.DataFrame) -> str | None:
         """Rows that are read as outages leave almost no time between them."""
         between = self.options["between"]
-        if between in (None, AS_WORK["between"]) or self.roles.state or not self.times.end:
+        if between is None or self.roles.state or self.options["rename"]:
             return None
-        if not (covered := self.rows.covered(self.unit)) >= FULL_COVER:
+        time = visits["duration"]
+        covered = time[visits["state"] != state_name(between)].sum() / (time.sum() or np.inf)
+        if covered < FULL_COVER:
             return None
         return (
-            f"every row is read as an outage, yet rows cover {covered:.0%} of the time between "
-            f"them. If some are periods of work, name the column of states with {option('state')} "
+            f"every row is read as an outage, yet rows cover {covered:.0%} of the time. "
+            f"If some are periods of work, name the column of states with {option('state')} "
             f"and leave out {option('between')}"
         )
 

@@ -17,6 +17,15 @@ from sojourn.notes import counted, option, quoted
 from sojourn.units import SECONDS, readable
 
 
+def _unit_by_size(hours: np.ndarray, written: np.ndarray) -> str | None:
+    """The unit in which most written lengths are near these, however they were rounded."""
+    for unit in ("h", "min", "s", "d", "ms"):
+        error = np.abs(written * SECONDS[unit] / SECONDS["h"] - hours)
+        if np.mean(error <= times.MATERIAL * hours) >= 0.5:
+            return unit
+    return None
+
+
 class LengthChecks(SampledReading):
     """Compares each account that the file gives of how long its rows lasted."""
 
@@ -93,6 +102,7 @@ class LengthChecks(SampledReading):
                 return None
             if column := next(iter(plain + named), None):
                 unit = times.unit_of(column) or times.matching_unit(ours, column, 0.5)
+                unit = unit or _unit_by_size(ours, column.values)
                 size = SECONDS[unit or timing.unit_of(column.name)] / SECONDS["h"]
                 return column.name, "duration", column.values * size, ours
         elif duration and not self.roles.from_end:

@@ -6,7 +6,7 @@ import pandas as pd
 from sojourn.errors import InputError
 from sojourn.logs.checks.sampled import SampledReading
 from sojourn.logs.columns import events, labels, times
-from sojourn.logs.columns.labels import MANY_OVERLAPS, MOSTLY_OVERLAPS, Rows
+from sojourn.logs.columns.labels import MANY_OVERLAPS, Rows
 from sojourn.logs.columns.proposal import FULL_COVER
 from sojourn.logs.columns.survey import Column, mentions
 from sojourn.logs.columns.times import Times
@@ -14,6 +14,8 @@ from sojourn.logs.formats.headers import key
 from sojourn.logs.roles import FAILURE_TIMES, UnclearColumns, is_vague
 from sojourn.notes import listed, option, quoted
 
+# Rows that overlap this often are alarms that stand side by side, and not states that interrupt.
+_MOSTLY_OVERLAPS = 0.25
 # Fewer numbers may lie between their row's start and the next by chance.
 _FEWEST_STEPS = 3
 _ENDING = ("end", "stop", "finish", "until", "duration")
@@ -208,7 +210,7 @@ class ColumnChecks(SampledReading):
         column = self.survey[self.roles.state[0]]
         ready = labels.ready_by_name(column.words, column.name)
         others = [word for word in column.words if word not in ready]
-        alarms = self.rows.clashes(self.unit)[0] > MOSTLY_OVERLAPS * len(self.unit)
+        alarms = self.rows.clashes(self.unit)[0] > _MOSTLY_OVERLAPS * len(self.unit)
         if not ready:
             ready = [word for word in others if not labels.sounds_stopped(word)]
             others = [word for word in others if word not in ready]

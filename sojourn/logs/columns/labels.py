@@ -54,8 +54,6 @@ _SWITCHES = (("on", "off"), ("1", "0"), ("true", "false"), ("yes", "no"))
 _FEWEST_CLASHES = 2
 #: Overlaps in more than this share of rows suggest a wrong unit column, or a wrong unit of time.
 MANY_OVERLAPS = 0.05
-#: Rows that overlap this often are alarms that stand side by side, and not states or work.
-MOSTLY_OVERLAPS = 0.25
 # A smaller unit of time is suspected if it leaves at most this share of the overlaps.
 _OVERLAPS_LEFT = 0.2
 # A column is evidently the unit if it removes this share of the clashes that chance would leave.

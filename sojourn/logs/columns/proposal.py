@@ -81,7 +81,7 @@ class _Proposal:
         self.survey, self.options = survey, options
         self.roles = _known(survey, options)
         self.more: dict[str, Any] = {}
-        self.from_end = self.in_turn = False
+        self.from_end = False
         #: Options that would settle otherwise what the table leaves open, one role in each.
         self.rivals: list[dict[str, Any]] = []
         plain = [name for name in self.free if is_among(name, PLAIN["state"][0])]
@@ -181,7 +181,6 @@ class _Proposal:
                 self.rivals.append({"between": "up"})
                 return state
         self.more["between"] = self.options["between"] or "up"
-        self.in_turn = rows.clashes(unit)[0] <= labels.MOSTLY_OVERLAPS * len(unit)
         return state if self.roles.get("state") else None
 
     def instants(self, times: Times, unit: np.ndarray) -> Column | None:
@@ -279,21 +278,21 @@ def _number_units(times: Times, rows: Rows, unit: np.ndarray) -> list[dict[str, 
 
 def _likeliest(
     survey: Survey, options: Mapping[str, Any]
-) -> tuple[list[dict[str, Any]], _Proposal]:
-    """The likeliest reading, once for each likely unit of its numbers; and how it was found."""
+) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    """The likeliest reading, once for each likely unit of its numbers; and its rivals."""
     proposal = _Proposal(survey, options)
     proposal.two_states()
     times = proposal.times()
     if times.start is None and times.duration is None:
-        return [], proposal
+        return [], []
     unit = proposal.unit(times)
     times = proposal.find_duration(proposal.doubt_duration(times, unit), unit)
     proposal.shape(times, unit)
     if not (proposal.roles["state"] or times.start):
-        return [], proposal
+        return [], []
     fix, unit_given = proposal.settle(times), options["number_unit"] or options["time_unit"] != "h"
     units = [{}] if unit_given else _number_units(times, proposal.rows(times), unit)
-    return [fix | more for more in units], proposal
+    return [fix | more for more in units], proposal.rivals
 
 
 def propose(survey: Survey, options: Mapping[str, Any], source: str) -> list[dict[str, Any]]:
@@ -302,10 +301,12 @@ def propose(survey: Survey, options: Mapping[str, Any], source: str) -> list[dic
     A rival settles one doubt the other way, and the rest is worked out afresh. `source` is the
     name of the file.
     """
-    fixes, proposal = _likeliest(survey, options)
-    for rival in proposal.rivals if fixes else ():
-        fixes += [fix for fix in _likeliest(survey, options | rival)[0][:1] if fix not in fixes]
-    if proposal.in_turn and could_be_work(survey, fixes[0], options, source):
+    fixes, rivals = _likeliest(survey, options)
+    for rival in rivals:
+        fixes += [
+            fix for fix in _likeliest(survey, {**options, **rival})[0][:1] if fix not in fixes
+        ]
+    if fixes and could_be_work(survey, fixes[0], options, source):
         fixes.append(fixes[0] | AS_WORK)
     return fixes
 

@@ -59,7 +59,7 @@ def could_be_work(
     survey: Survey, fix: Mapping[str, Any], options: Mapping[str, Any], source: str
 ) -> bool:
     """Whether rows that are offered as outages have no word, anywhere, to say that they are."""
-    if options["between"] is not None or options["rename"]:
+    if options["between"] is not None or options["rename"] or "between" not in fix:
         return False
     if fix.get("state") or not (fix.get("end") or fix.get("duration")):
         return False

@@ -172,7 +172,7 @@ def test_a_log_in_another_unit_than_hours_says_so(cli, write):
 
 
 def test_the_documented_recipe_gives_the_bundled_log(cli):
-    recipe = examples.patrol_log.__doc__.split("sojourn ")[-1].split()
+    recipe = examples.patrol_log.__doc__.split("sojourn ")[-1].splitlines()[0].split()
     assert cli(*recipe).out.splitlines() == examples.patrol_log().read_text().splitlines()
 
 

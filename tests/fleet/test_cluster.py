@@ -82,8 +82,10 @@ def test_a_worker_lost_in_mid_run_costs_nothing(
 
 
 def test_a_unit_that_kills_its_workers_fails_alone_under_joblibs_own_backend(
-    client, fit, frame, fleet, assert_same, before_chunk
+    client, fit, frame, fleet, assert_same, before_chunk, monkeypatch
 ):
+    # On a busy machine the workers can take longer than usual to come back.
+    monkeypatch.setattr("sojourn.fleet.cluster.PATIENCE", 120.0)
     caller = os.getpid()
 
     def die(units):

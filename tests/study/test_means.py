@@ -31,7 +31,7 @@ def test_a_law_whose_mean_is_off_becomes_the_best_one_with_the_records_mean():
     assert held.law.components[0].params["sigma"] == pytest.approx(best.x, rel=2e-3)
     assert held.loglik == pytest.approx(-best.fun, abs=0.1)
     assert "held_mean" in {note.kind for note in held.notes}
-    assert held.candidates.query("chosen")["status"].tolist() == ["mean held"]
+    assert held.candidates.query("chosen")["law"].tolist() == [held.law]
 
 
 def test_a_law_that_keeps_the_mean_stays():

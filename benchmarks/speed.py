@@ -90,7 +90,8 @@ class Bench:
         return tuple(pd.DataFrame(own, columns=["seconds", "bic", "size"]) for own in answers)
 
     def _command(self, tree: Path, *arguments: object) -> tuple[float, float]:
-        process = self._start(tree, "-m", *arguments, stdout=subprocess.DEVNULL)
+        quiet = dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)
+        process = self._start(tree, "-m", *arguments, **quiet)
         _, status, usage = os.wait4(process.pid, 0)
         process.returncode = os.waitstatus_to_exitcode(status)
         if process.returncode:

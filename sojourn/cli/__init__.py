@@ -4,6 +4,8 @@ Each module of `commands` holds one command, as a function named `command`. They
 numerical packages inside that function, so that `--help` starts at once.
 """
 
+import atexit
+import gc
 import pkgutil
 import sys
 from collections.abc import Sequence
@@ -15,6 +17,8 @@ import typer
 import sojourn
 from sojourn.cli import commands, hints
 from sojourn.cli.output import printable, spell_out_what_cannot_be_encoded
+
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def _print_version(asked: bool) -> None:
@@ -43,6 +47,11 @@ def _app() -> typer.Typer:
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit. Bad input exits with 2, its cause and any command that mends it."""
     spell_out_what_cannot_be_encoded()
+    if arguments is None:
+        # The process is ours. Importing and drawing make many objects that stay, and looking for
+        # garbage among them, during the run and again at its end, takes a tenth of the time.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
     hints.typed.set(arguments)
     try:
         _app()(args=arguments, prog_name="sojourn")

@@ -28,28 +28,20 @@ class Results:
     outline: Outline
     topics: list[Topic]
     summary: pd.DataFrame
-    components: pd.DataFrame
     dependence: pd.DataFrame
     exponential: pd.DataFrame | None
     explanations: pd.DataFrame | None
-    interval: tuple[float, float] | None
 
     @classmethod
     def of(cls, outline: Outline, *, gof: bool, explain: bool) -> "Results":
         study = outline.study
-        answered = study.why_no_readiness is None
-        components = study.components()
-        if answered:
-            components = components.merge(study.sensitivity(by="component"), how="left")
         return cls(
             outline,
             outline.topics(),
             study.summary(gof=gof),
-            components,
             study.dependence(),
             study.exponential_check() if gof else None,
             study.explain() if explain else None,
-            study.readiness_interval(_LEVEL) if answered else None,
         )
 
     @property
@@ -88,9 +80,12 @@ def _causes(outline: Outline) -> dict[str, Any]:
 def as_object(results: Results) -> dict[str, Any]:
     """Everything that is printed, with the laws' parameters and all the notes."""
     study = results.study
+    answered, components = study.why_no_readiness is None, study.components()
+    if answered:
+        components = components.merge(study.sensitivity(by="component"), how="left")
     return {
-        "readiness": study.readiness if results.interval else None,
-        "readiness_interval": results.interval,
+        "readiness": study.readiness if answered else None,
+        "readiness_interval": study.readiness_interval(_LEVEL) if answered else None,
         "observed_readiness": study.observed_readiness if study.ready else None,
         "measures": study.measures(_LEVEL).to_dict("index") if study.ready else None,
         "leading": "observed" if record_leads(study) else "model",
@@ -108,7 +103,7 @@ def as_object(results: Results) -> dict[str, Any]:
             for key, fit in study.fits.items()
             for state, to in [key if isinstance(key, tuple) else (key, None)]
         ],
-        "components": records(results.components),
+        "components": records(components),
         "markov": study.markov.to_dict(),
         "dependence": records(results.dependence),
         "conditions": study.conditions.as_object() if study.conditions else None,
@@ -140,7 +135,7 @@ def _components(results: Results) -> Part:
     unit = results.study.log.time_unit
     header = ["state", "no.", "visits", "typical", "mean", "time"]
     rows = []
-    for row in results.components.itertuples():
+    for row in results.study.components().itertuples():
         times = [readable(row.median, unit), readable(row.mean, unit), percent(row.time_share)]
         name = place(row) if row.component == 1 else ""
         share = f"{row.share:.1%}" if row.share >= 5e-4 else "<0.1%"

@@ -14,7 +14,7 @@ from sojourn.laws.families import POINT
 from sojourn.laws.family import Array
 from sojourn.optimize.climb import Solutions, climb
 from sojourn.optimize.likelihood import log_likelihood
-from sojourn.optimize.newton import MOST_STEPS, Evaluation
+from sojourn.optimize.newton import MOST_STEPS, TOLERANCE, Evaluation
 from sojourn.optimize.parameters import Structure
 from sojourn.optimize.soundness import sound_parts
 from sojourn.optimize.table import EXACT_CELL, ZERO, Rows, Table, to_axis
@@ -88,13 +88,17 @@ def polish(
     objective: Callable[..., Evaluation] = log_likelihood,
     *,
     steps: int = MOST_STEPS,
+    tolerance: float = TOLERANCE,
 ) -> list[Model]:
     """Climb from each model on its own sample, in batches. With no steps, just evaluate it."""
     result = list(models)
     for places in alike(samples, models):
         structure, table = models[places[0]].structure, Table([samples[i] for i in places])
         theta = np.stack([models[i].theta for i in places], axis=-1)
-        ends = climb(objective, structure, theta, table, np.arange(len(places)), max_steps=steps)
+        owner = np.arange(len(places))
+        ends = climb(
+            objective, structure, theta, table, owner, max_steps=steps, tolerance=tolerance
+        )
         for place, model in zip(places, models_of(structure, ends), strict=True):
             before = models[place]
             changed = model if steps else before._replace(value=model.value)

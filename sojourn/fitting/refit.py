@@ -21,6 +21,7 @@ from sojourn.fitting.plan import for_method
 from sojourn.fitting.points import rows_at
 from sojourn.laws import Mixture
 from sojourn.optimize.least_squares import least_squares, target_rows
+from sojourn.optimize.newton import TOLERANCE
 from sojourn.optimize.parameters import normalised
 from sojourn.optimize.table import Rows
 from sojourn.samples.sample import Sample
@@ -67,11 +68,13 @@ def refit(
     laws: Sequence[Mixture],
     options: Options,
     means: Sequence[float | None] | None = None,
+    tolerance: float = TOLERANCE,
 ) -> list[Candidate]:
     """Climb from each law on its sample, as one batch, keeping its families and point masses.
 
     Components keep their places, so they can be compared with the law's own. Nothing is searched
-    for and no bound on small components applies.
+    for and no bound on small components applies. A free climb ends when less than `tolerance`
+    is left to gain.
 
     Where `means` holds a positive number for a sample, the result is the likeliest law with that
     mean, to 0.1%, whatever the method. Its `loglik` is the plain one. If the law's form cannot have
@@ -89,7 +92,7 @@ def refit(
         if options.by_least_squares:
             models = _by_least_squares([samples[i] for i in free], rows, starts, options)
         else:
-            models = polish(rows, starts)
+            models = polish(rows, starts, tolerance=tolerance)
         result = {
             i: _candidate(model, axes[i], samples[i], options, begun[i][1])
             for i, model in zip(free, models, strict=True)

@@ -26,6 +26,8 @@ from sojourn.study.record.lifetimes import Lifetimes
 _OWN_SHARE, _OWN_VISITS = 0.9, 30
 # The optimiser's log-likelihood falls below this only where the law rules out a visit.
 _IMPOSSIBLE = -1e10
+# With this much log-likelihood left to gain, a shape is a tenth of a standard error from the best.
+_TOLERANCE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +98,7 @@ def _in_order(law: Mixture) -> Mixture:
 
 def _shapes(blends: Sequence[Blend], options: Options) -> list[tuple[Mixture, bool]]:
     samples = [blend.sample(options) for blend in blends]
-    refitted = refit(samples, [blend.start for blend in blends], options)
+    refitted = refit(samples, [blend.start for blend in blends], options, tolerance=_TOLERANCE)
     laws = [
         blend.bounded(found.law) if found.law and found.loglik > _IMPOSSIBLE else None
         for blend, found in zip(blends, refitted, strict=True)

@@ -10,8 +10,8 @@ from scipy import special
 from sojourn.laws.family import Array
 
 _UNDERFLOW = 1e-280
-# Above this a chance has lost the digits of its complement, which its logarithm consists of.
-_NEARLY_ONE = 1 - 1e-4
+# SciPy's Q is slow below this x. Under that shape, P is too near one there to give Q.
+_SLOW_BELOW, _TINY_SHAPE = 1.1, 1e-2
 
 
 def log_peak(shape: Array) -> Array:
@@ -44,14 +44,14 @@ def log_lower(shape: Array, u: Array) -> Array:
 def log_upper(shape: Array, u: Array) -> Array:
     """ln Q(shape, x)."""
     x = shape * np.exp(u)
-    chance = special.gammaincc(shape, x)
-    result = np.asarray(np.log(chance))
-    if (near := (chance > _NEARLY_ONE) & np.isfinite(u)).any():
-        lower = log_lower(*(part[near] for part in np.broadcast_arrays(shape, u)))
-        result[near] = np.log1p(-np.exp(lower))
-    far = (chance < _UNDERFLOW) & np.isfinite(x)
+    shape, u, x = np.broadcast_arrays(shape, u, x)
+    result, low = np.empty(x.shape), x < np.maximum(shape, _SLOW_BELOW * (shape > _TINY_SHAPE))
+    # There 1 − P keeps the digits that a Q near one has lost, and is up to ten times as quick.
+    result[low] = np.log1p(-np.exp(log_lower(shape[low], u[low])))
+    result[~low] = np.log(special.gammaincc(shape[~low], x[~low]))
+    far = (result < np.log(_UNDERFLOW)) & np.isfinite(x)
     if far.any():
-        shape, u, x = (part[far] for part in np.broadcast_arrays(shape, u, x))
+        shape, u, x = shape[far], u[far], x[far]
         # Legendre's continued fraction; this far out, a dozen terms reach full precision.
         tail = np.zeros_like(x)
         for term in range(12, 0, -1):

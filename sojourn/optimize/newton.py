@@ -23,6 +23,8 @@ Index = NDArray[np.intp]
 
 #: Near a regular maximum a few steps suffice. A climb that takes this many is on a ridge.
 MOST_STEPS = 200
+#: The gain left at which a climb ends, so that a reported log-likelihood has four decimals.
+TOLERANCE = 1e-5
 # The longest step in any parameter. Parameters are logs or standardised, so beyond one unit the
 # quadratic model is not to be trusted.
 _LONGEST_STEP = 1.0
@@ -121,7 +123,7 @@ def maximize(
     start: Array,
     bounds: Bounds = (-np.inf, np.inf),
     *,
-    tolerance: float | Array = 1e-5,
+    tolerance: float | Array = TOLERANCE,
     damping: float | Array = 1e-3,
     max_steps: int = MOST_STEPS,
     stop: Callable[[Progress], Mask] | None = None,

@@ -21,12 +21,12 @@ from sojourn.fleet.records import Record, study_of
 from sojourn.fleet.reference import Reference
 from sojourn.fleet.screening import adjusted, screen
 from sojourn.fleet.settings import Settings
-from sojourn.fleet.tables import write_table
 from sojourn.inference.significance import holm
 from sojourn.logs import Log
 from sojourn.notes import Note, listed, quoted, ranked_warnings
 from sojourn.study import Study
 from sojourn.study.findings import findings
+from sojourn.tables import write_table
 
 _COMPONENT = ["state", "component", "family", "share", "median", "mean", "time_share"]
 _SHIFT = ["state", "earlier", "recent", "recent_visits", "pvalue"]

@@ -6,18 +6,20 @@ A page is made in full before anything is written, so a failure in it leaves the
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from sojourn.errors import InputError, one_of
 from sojourn.files import replacing
-from sojourn.fleet import Fleet
-from sojourn.fleet.tables import write_table
 from sojourn.logs import Log
 from sojourn.report.pages import fleet_html, study_html
 from sojourn.report.study_page import component_table
 from sojourn.study import Study
+from sojourn.tables import write_table
+
+if TYPE_CHECKING:
+    from sojourn.fleet import Fleet
 
 Place = str | os.PathLike[str]
 
@@ -48,7 +50,7 @@ def write_study_report(study: Study, path: Place) -> Path:
     return _write(path, study_html(study))
 
 
-def write_fleet_report(fleet: Fleet, path: Place) -> Path:
+def write_fleet_report(fleet: "Fleet", path: Place) -> Path:
     """Write a fleet as one self-contained HTML file."""
     _spare_the_log(fleet.log, [Path(path)])
     return _write(path, fleet_html(fleet))
@@ -100,7 +102,7 @@ def write_study_folder(
     return _write(folder / _PAGE, page)
 
 
-def write_fleet_folder(fleet: Fleet, directory: Place, format: str = "csv") -> Path:
+def write_fleet_folder(fleet: "Fleet", directory: Place, format: str = "csv") -> Path:
     """The same for a fleet, with the tables of its units too, as "csv" or "parquet"."""
     one_of("format", format, ("csv", "parquet"))
     folder = _folder(directory, fleet.log, _STUDY_TABLES + _FLEET_TABLES, format)

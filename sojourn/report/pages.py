@@ -1,20 +1,21 @@
 """A study or a fleet as the text of one HTML page. Everything put into a template is escaped."""
 
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from sojourn import __version__
-from sojourn.fleet import Fleet
 from sojourn.notes import counted
-from sojourn.report.fleet_page import FleetPage
 from sojourn.report.study_page import StudyPage
 from sojourn.report.style import share_text
 from sojourn.study import Study
 from sojourn.study.display import percent
 from sojourn.units import readable
+
+if TYPE_CHECKING:
+    from sojourn.fleet import Fleet
 
 
 @cache
@@ -42,7 +43,9 @@ def study_html(study: Study, cause: Any = None, period: Any = None) -> str:
     return _render("study.html", StudyPage(study, cause=cause, period=period))
 
 
-def fleet_html(fleet: Fleet) -> str:
+def fleet_html(fleet: "Fleet") -> str:
     """The report of a fleet: its units, around the report of its fleet-level study."""
+    from sojourn.report.fleet_page import FleetPage
+
     page = StudyPage(fleet.study, fleet.level)
     return _render("fleet.html", page, fleet=fleet, units=FleetPage(fleet))

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 from matplotlib import style
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import TightLayoutEngine
 
 from smp import AccuracyWarning
+from sojourn.report.margins import Margins
 
 _SETTINGS = {
     "font.size": 9,
@@ -24,8 +24,6 @@ _SETTINGS = {
     "axes.titley": 1.0,
 }
 _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-# The margin of a picture, in heights of its letters.
-_PAD = 0.8
 #: The width of the page's text, in the inches of a figure.
 PAGE = 7.6
 
@@ -46,13 +44,10 @@ def picture(
     with style.context(["default", _SETTINGS]), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AccuracyWarning)
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
-        # Measuring text is most of the work. The tight layout does that once where the constrained
-        # one does it twice, and `savefig` would draw the whole figure twice.
-        figure = Figure(figsize=size, dpi=72, layout=TightLayoutEngine(pad=_PAD))
-        ax = figure.add_subplot()
-        ax.spines[:].set_in_layout(False)
+        figure = Figure(figsize=size, dpi=72, layout=Margins())
         canvas = FigureCanvasSVG(figure)
-        plot(subject, ax=ax, **options)
+        plot(subject, ax=figure.add_subplot(), **options)
+        # `savefig` would draw the whole figure twice.
         canvas.print_svg(file, metadata=_NO_METADATA)
     for warning in caught:
         if issubclass(warning.category, AccuracyWarning):

@@ -12,10 +12,18 @@ from sojourn.display import Part
 from sojourn.errors import InputError
 from sojourn.fitting import Fit
 from sojourn.notes import Note, counted, listed, quoted, ranked_warnings
-from sojourn.report import plots
+from sojourn.report.absorption import absorption
+from sojourn.report.causes import by_period
+from sojourn.report.conditions import conditions
+from sojourn.report.densities import density
+from sojourn.report.diagnostics import qq, survival
+from sojourn.report.effects import effects
 from sojourn.report.effects import height as effects_height
+from sojourn.report.forecasts import availability, probabilities, reliability
+from sojourn.report.graph import transition_graph
 from sojourn.report.pictures import PAGE, Picture, picture
-from sojourn.report.timeline import MOST_NAMED
+from sojourn.report.states import shares, transition_matrix
+from sojourn.report.timeline import MOST_NAMED, timeline
 from sojourn.study import Study
 from sojourn.study.answer import Figure, answer_lines, every_note, extent, figures
 from sojourn.study.display import percent
@@ -180,19 +188,19 @@ class StudyPage:
             caption = "As observed in each period, with 95% limits."
             measure = "mtbf" if failure_times_only(study.log) else "readiness"
             wanted = {"period": self.period, "of": measure}
-            return [picture(plots.by_period, study, caption, (PAGE, 2.3), **wanted)]
+            return [picture(by_period, study, caption, (PAGE, 2.3), **wanted)]
         if topic == "conditions" and len(study.conditions or ()) > 1:
             caption = "The unit whose condition changed most."
-            return [picture(plots.conditions, study, caption, (PAGE, 2.3))]
+            return [picture(conditions, study, caption, (PAGE, 2.3))]
         if topic == "time" and study.absorbing:
             caption = "Where the model is right, its curves stay near the record's."
-            return [picture(plots.absorption, study, caption, (PAGE, 3.2))]
+            return [picture(absorption, study, caption, (PAGE, 3.2))]
         if topic == "covariates":
             caption = "Each ratio with its 95% interval. Grey ones may be chance."
-            return [picture(plots.effects, study, caption, (PAGE, effects_height(study)))]
+            return [picture(effects, study, caption, (PAGE, effects_height(study)))]
         if topic == "time" and len(self.summary) > 2:
             caption = "Bars are the model's long-run shares; ticks are the shares in the log."
-            return [picture(plots.shares, study, caption, (PAGE, 0.7 + 0.2 * len(self.summary)))]
+            return [picture(shares, study, caption, (PAGE, 0.7 + 0.2 * len(self.summary)))]
         return []
 
     @cached_property
@@ -205,20 +213,20 @@ class StudyPage:
         )
         units = len(self.study.log.coverage)
         height = 0.9 + 0.11 * units if units <= MOST_NAMED else 3.6
-        return picture(plots.timeline, self.study, caption, (PAGE, max(height, 1.5)))
+        return picture(timeline, self.study, caption, (PAGE, max(height, 1.5)))
 
     def _pictures(self, state: str, fit: Fit) -> list[Picture]:
         name = quoted(state)
-        drawn = [picture(plots.density, fit, f"How long visits to {name} last.", (PAGE, 2.7))]
+        drawn = [picture(density, fit, f"How long visits to {name} last.", (PAGE, 2.7))]
         if fit.sample.size >= _FEWEST_TO_CHECK:
             drawn += [
-                picture(plots.survival, fit, "The law should stay near the band.", _HALF),
-                picture(plots.qq, fit, "A good fit follows the diagonal.", _HALF),
+                picture(survival, fit, "The law should stay near the band.", _HALF),
+                picture(qq, fit, "A good fit follows the diagonal.", _HALF),
             ]
         for to in self.study.probabilities.loc[state].nlargest(_MOST_WAYS).index:
             if (own := self.study.fits.get((state, to), fit)) is not fit:
                 caption = f"The visits to {name} that lead to {quoted(to)}."
-                drawn.append(picture(plots.density, own, caption, (PAGE, 2.3)))
+                drawn.append(picture(density, own, caption, (PAGE, 2.3)))
         return drawn
 
     def sections(self) -> list[dict[str, Any]]:
@@ -240,21 +248,21 @@ class StudyPage:
         size = len(self.summary)
         side = min(0.4 * size, PAGE - 2.2)
         caption = "The chance of each next state. A blank cell was never seen."
-        drawn = [picture(plots.transition_matrix, self.study, caption, (2.2 + side, 1.4 + side))]
+        drawn = [picture(transition_matrix, self.study, caption, (2.2 + side, 1.4 + side))]
         if size <= _MOST_DRAWN:
             caption = "Thicker arrows are likelier."
-            drawn.insert(0, picture(plots.transition_graph, self.study, caption, (6.2, 4.2)))
+            drawn.insert(0, picture(transition_graph, self.study, caption, (6.2, 4.2)))
         return drawn
 
     def curves(self) -> tuple[list[Picture], str]:
         """The curves in time, or the reason why there are none."""
         if len(self.summary) > _MOST_DRAWN:
             return [], f"they are slow for {counted(len(self.summary), 'state')}"
-        wanted: list[Any] = [(plots.probabilities, "P(t), the chance of each state.", (PAGE, 3.0))]
+        wanted: list[Any] = [(probabilities, "P(t), the chance of each state.", (PAGE, 3.0))]
         if self.study.why_no_readiness is None:
             wanted += [
-                (plots.availability, "A(t), the chance of being ready.", _HALF),
-                (plots.reliability, "R(t), the chance of staying ready throughout.", _HALF),
+                (availability, "A(t), the chance of being ready.", _HALF),
+                (reliability, "R(t), the chance of staying ready throughout.", _HALF),
             ]
         try:
             return [picture(plot, self.study, *rest) for plot, *rest in wanted], ""

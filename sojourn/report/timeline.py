@@ -97,7 +97,11 @@ def timeline(log: Log | Study, *, ready: Any = None, ax: Axes | None = None) -> 
     extent = first, last, len(units) - 0.5, -0.5
     ax.imshow(picture.clip(0, 1), aspect="auto", interpolation="none", extent=extent, gid="units")
     if len(units) <= MOST_NAMED:
-        ax.set_yticks(range(len(units)), [plain(unit) for unit in units], size=7)
+        # A tick takes several times as long to draw as a text.
+        ax.set_yticks([])
+        beside: dict[str, Any] = {"ha": "right", "va": "center", "size": 7}
+        for row, unit in enumerate(units):
+            ax.text(-0.006, row, plain(unit), transform=ax.get_yaxis_transform(), **beside)
         ax.hlines(np.arange(1, len(units)) - 0.5, first, last, "white", linewidth=1)
     else:
         ax.set(yticks=[], ylabel=f"{len(units):,} units, by their windows")

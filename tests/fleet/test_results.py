@@ -8,7 +8,7 @@ import pytest
 
 import sojourn
 from sojourn import InputError
-from sojourn.fleet.tables import write_table
+from sojourn.tables import write_table
 
 
 def by_duration(rows):

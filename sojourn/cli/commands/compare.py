@@ -53,9 +53,9 @@ def _data_sets(
 
 
 def _write(table: Any, folder: Path, notes: list[Note]) -> dict[str, Path]:
-    from sojourn.fleet.tables import write_table
     from sojourn.report.comparison import comparison
     from sojourn.report.saving import save_plot
+    from sojourn.tables import write_table
 
     folder.mkdir(parents=True, exist_ok=True)
     written = {"table": write_table(table, folder / _TABLE)}

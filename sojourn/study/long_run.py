@@ -179,7 +179,8 @@ class LongRun:
         limits = blocks.limits(float(level), n_boot=draws(n_boot, "n_boot"), rng=rng)
         observed = observed_totals(self.log, self._not_down).measures()
         table = pd.DataFrame({"model": model, "observed": observed})
-        table = table.join(interval.reaching(limits, blocks.measures(), model))
+        new = self._opening is Opening.NEW
+        table = table.join(interval.reaching(limits, blocks.measures(), model, new=new))
         if untimed:
             table.loc[["readiness", "mttr"]] = math.nan
         return table.rename_axis("measure")

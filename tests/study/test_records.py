@@ -1,10 +1,13 @@
 """Readiness on records as they really come: opened mid-visit, new, unlike, or with no failure."""
 
+import math
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
 
+import smp
 import sojourn
 
 QUICK = {"components": 1}
@@ -139,3 +142,20 @@ def test_the_limits_for_new_units_are_as_wide_as_their_errors():
     # About 185 times up end, each with a standard deviation of 182 h.
     widths = [table.at["mtbf", "high"] - table.at["mtbf", "low"] for table in found]
     assert np.mean(widths) == pytest.approx(3.92 * 182 / 185**0.5, rel=0.25)
+
+
+def test_the_limits_hold_the_long_run_of_new_units_whose_longest_visits_are_hidden():
+    laws = {
+        "up": sojourn.law("weibull", shape=0.8, scale=100),
+        "down": sojourn.law("gamma", shape=2, scale=4),
+    }
+    process = smp.SemiMarkov(laws, [[0, 1], [1, 0]], laws)
+    # A fifth of the times up outlast the week, so the record's own mean is far too short.
+    truth, held = 1 / (1 + 8 / (100 * math.gamma(1 + 1 / 0.8))), 0
+    for seed in range(20):
+        log = process.simulate(168, units=200, start="up", rng=seed)
+        low, high = sojourn.analyze(
+            log, ready="up", family="weibull", components=1
+        ).readiness_interval(n_boot=199)
+        held += low < truth < high
+    assert held >= 17

@@ -133,17 +133,21 @@ def _long_run_totals(log: Log, ready: Collection[str], observed: Totals) -> Tota
     return Totals(*np.where(group > 0, [time_up, duration - time_up, stops, stops], observed))
 
 
-def reaching(limits: pd.DataFrame, centre: pd.Series, model: pd.Series) -> pd.DataFrame:
+def reaching(
+    limits: pd.DataFrame, centre: pd.Series, model: pd.Series, *, new: bool = False
+) -> pd.DataFrame:
     """Limits about the record's figures, moved out on the side where the model's lie.
 
     The model's miss counts as a second, independent error, on the scale of logarithms (of the
-    odds, for readiness). The limits therefore always hold the model's figure.
+    odds, for readiness). The limits therefore always hold the model's figure. The record of `new`
+    units hides the longest visits, so there the miss is no chance error, and is added whole.
     """
     figures = np.column_stack([limits["low"], limits["high"], centre, model])
     with np.errstate(divide="ignore", invalid="ignore"):
         low, high, middle, own = np.vstack([special.logit(figures[:1]), np.log(figures[1:])]).T
         miss = own - middle
-        wider = middle + np.sign(miss) * np.hypot(np.where(miss > 0, high, low) - middle, miss)
+        reach = np.where(miss > 0, high, low) - middle
+        wider = middle + (reach + miss if new else np.sign(miss) * np.hypot(reach, miss))
     wider = np.append(special.expit(wider[0]), np.exp(wider[1:]))
     # Where the record's own figure is nil or infinite, the limit only reaches the model's.
     wider = np.where(np.isnan(wider), model, wider)

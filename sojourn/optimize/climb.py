@@ -1,6 +1,6 @@
 """Mixtures climbed from given starts: the maximiser, with a mixture's parameters and bounds."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,7 +37,7 @@ class Solutions(NamedTuple):
         return Solutions(*(field[..., members] for field in self))  # type: ignore[arg-type]
 
     def join(self, other: "Solutions") -> "Solutions":
-        pairs = zip(self, other, strict=True)
+        pairs: Iterable[tuple[Any, Any]] = zip(self, other, strict=True)
         return Solutions(*(np.concatenate(pair, axis=-1) for pair in pairs))
 
 

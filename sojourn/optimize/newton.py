@@ -10,8 +10,8 @@ fails; above 1 it only shortens the step. No step that lowers the objective is k
 The batch is the last axis of every array. Its members do not affect each other.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -201,7 +201,8 @@ def maximize(
                 now.diagnostics,  # type: ignore[arg-type]
             )
             places = members[done]
-            for field, values in zip(ends, here, strict=True):
+            pairs: Iterable[tuple[Any, Any]] = zip(ends, here, strict=True)
+            for field, values in pairs:
                 field[..., places] = values[..., done]
             if places.size == members.size:
                 break

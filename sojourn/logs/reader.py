@@ -256,8 +256,8 @@ def _read_table(table: Table, survey: Survey, timing: Timing, options: dict[str,
             error.fixes = [{"overlap": checks.overlap_rule()}]
         raise
     whole = float(log.visits["duration"].sum())
-    doubts = Contradictions(table, survey, roles, options).warnings(log.visits)
-    return replace(log, notes=[*doubts, *table.ledger.with_losses_ranked(whole)])
+    contradicted = Contradictions(table, survey, roles, options).warnings(log.visits)
+    return replace(log, notes=[*contradicted, *table.ledger.with_losses_ranked(whole)])
 
 
 def _layout(

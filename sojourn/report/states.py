@@ -11,6 +11,9 @@ from sojourn.report.subject import Subject, as_input_errors
 from sojourn.study import Study
 from sojourn.study.display import percent
 
+# A tick this share of the axis beyond its bar stands clearly apart from it.
+_APART = 0.02
+
 
 def shares(model: Any, *, ready: Any = None, start: Any = None, ax: Axes | None = None) -> Axes:
     """The long-run share of time in each state, the greatest first; for a study, also the observed.
@@ -41,6 +44,9 @@ def shares(model: Any, *, ready: Any = None, start: Any = None, ax: Axes | None 
         )
     for row, end, share in zip(rows, ends, limit, strict=True):
         text = "not in the model" if np.isnan(share) else percent(share)
+        if end - share > _APART * ends.max():
+            # The label follows the tick here, and must not be taken for the tick's figure.
+            text = f"{percent(end)} observed; model {text}"
         place: dict[str, Any] = {"xytext": (5, 0), "textcoords": "offset points", "va": "center"}
         ax.annotate(text, (end, row), fontsize="small", **place)
     ax.set_yticks(rows, [plain(state) for state in limit.index])

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.logs.columns import times as judge
+from sojourn.logs.columns import times as time_columns
 from sojourn.logs.columns.labels import FAULT, Rows, sounds_stopped
 from sojourn.logs.columns.survey import Column, Survey, mentions
 from sojourn.logs.columns.times import Times
@@ -28,7 +28,7 @@ def rival_times(
     start, end, duration = times.start, times.end, times.duration
     if start and end and not times.settled:
         found = (
-            [one.names for one in times.others if judge.could_replace(one, role, start, end)]
+            [one.names for one in times.others if time_columns.could_replace(one, role, start, end)]
             for role in ("start", "end")
         )
         return [
@@ -39,10 +39,10 @@ def rival_times(
     if not (start and duration) or "duration" in named:
         return []
     lengths = survey.of_kind("number", "length", among=free)
-    lengths = [one for one in lengths if judge.sounds_like_length(one)]
-    if judge.is_sum(duration, lengths):
+    lengths = [one for one in lengths if time_columns.sounds_like_length(one)]
+    if time_columns.is_sum(duration, lengths):
         return []
-    others = [one for one in lengths if not judge.is_multiple(duration.values, one.values)]
+    others = [one for one in lengths if not time_columns.is_multiple(duration.values, one.values)]
     return [{"duration": one.name} for one in others if one is not duration][:1]
 
 

@@ -323,7 +323,7 @@ def trend_notes(found: Trend, *, new: bool = False) -> Iterator[Note]:
     elif all(abs(a - b) <= _MATTERS * (a + b) for a, b in pairs[not history.has_lengths :]):
         yield Note(f"{text} That is too little to matter.", "trend")
     else:
-        if history.has_lengths:
+        if history.has_lengths and abs(late - early) > _MATTERS * (2 - early - late):
             text = (
                 f"The record has a trend: readiness was {percent(early)} in its first half and "
                 f"{percent(late)} in its second."

@@ -15,7 +15,7 @@ from sojourn.samples.sample import Sample
 # Grid points to a bandwidth, and bandwidths to the kernel's edge.
 _STEPS, _REACH = 32, 6
 # Up to this many pairs of points, the kernel sum is taken exactly instead of from the grid.
-_EXACT_PAIRS = 500_000
+_EXACT_PAIRS = 10_000_000
 # A peak rises above its saddle by this share of the highest peak and this many standard errors,
 # or, however low it is, by _SURE standard errors, which five isolated visits reach.
 _SHARE, _LIKELY, _SURE = 0.05, 0.75, 5.0

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sojourn.cli.output import paragraph, print_parts
+from sojourn.cli.output import print_answer, print_parts
 from sojourn.display import Part
 from sojourn.fleet import Fleet, display
 from sojourn.notes import ranked_warnings
@@ -16,8 +16,7 @@ def _laws(fleet: Fleet) -> Part:
 
 def print_fleet(fleet: Fleet, top: int, *, details: bool = False) -> None:
     """The fleet's readiness, and the first `top` rows of each list of units."""
-    for number, line in enumerate(display.answer(fleet)):
-        paragraph(line, bold=not number)
+    print_answer(display.answer(fleet))
     more = [*display.flags(fleet, top), _laws(fleet)] if details else []
     print_parts([*display.lists(fleet, top), *more, display.run(fleet, top)])
 

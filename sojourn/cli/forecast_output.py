@@ -1,6 +1,7 @@
 """What `sojourn forecast` prints and writes."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,9 +28,8 @@ def _effects(ahead: Forecast) -> Part:
 
 
 def _write(out: Path, result: Any, tables: dict[str, pd.DataFrame], plots: Sequence[str]) -> None:
-    from matplotlib.figure import Figure
-
     from sojourn.report import outlook
+    from sojourn.report.saving import save_plot
 
     kind = type(result).__name__.lower()
     out.mkdir(parents=True, exist_ok=True)
@@ -37,10 +37,7 @@ def _write(out: Path, result: Any, tables: dict[str, pd.DataFrame], plots: Seque
         with replacing(out / f"{kind}_{name}.csv") as draft:
             table.to_csv(draft, index=False)
     for name in plots:
-        figure = Figure(figsize=(7.5, 4.4), layout="constrained")
-        getattr(outlook, name)(result, ax=figure.add_subplot())
-        with replacing(out / f"{kind}_{name}.png") as draft:
-            figure.savefig(draft, format="png", dpi=150)
+        save_plot(partial(getattr(outlook, name), result), out / f"{kind}_{name}.png", (7.5, 4.4))
 
 
 def _as_object(result: Forecast | Backtest, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:

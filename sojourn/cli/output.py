@@ -124,6 +124,12 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, left: i
     _console().print(table)
 
 
+def print_answer(lines: Iterable[str]) -> None:
+    """Print the lines of an answer, the first in bold."""
+    for number, line in enumerate(lines):
+        paragraph(line, bold=not number)
+
+
 def print_parts(parts: Iterable[Part]) -> None:
     """Print each part under its title. A sentence that begins with "- " is an item of a list."""
     for part in parts:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from sojourn.cli.output import paragraph, print_parts
+from sojourn.cli.output import paragraph, print_answer, print_parts
 from sojourn.display import Part
 from sojourn.inference.significance import p_text
 from sojourn.notes import counted, ranked_warnings
@@ -164,8 +164,7 @@ def _explanations(table: pd.DataFrame) -> Part:
 def print_results(results: Results) -> None:
     """The answer and what lies behind it; then the laws and checks, if they were asked for."""
     study, details = results.study, results.outline.details
-    for number, line in enumerate(answer_lines(study, _LEVEL)):
-        paragraph(line, bold=not number)
+    print_answer(answer_lines(study, _LEVEL))
     paragraph(extent(study))
     parts = [part for topic in results.topics for part in topic.parts]
     tested = results.exponential is not None

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from sojourn.cli.arguments import check_folder
-from sojourn.cli.output import paragraph, print_parts, progress_bar, say
+from sojourn.cli.output import print_answer, print_parts, progress_bar, say
 
 _UNITS_AT_RISK = 3
 
@@ -37,8 +37,7 @@ def command(
             with replacing(out / name) as draft:
                 draft.write_text(text, "utf-8")
     say("A year in a depot of 24 vans. The log is simulated.\n")
-    for number, line in enumerate(display.answer(fleet)):
-        paragraph(line, bold=not number)
+    print_answer(display.answer(fleet))
     costs = dict(Outline(fleet.study).topics())["costs"]
     print_parts([*costs, display.attention(fleet), *forecast_parts(ahead, _UNITS_AT_RISK)[:2]])
     say(f"\nThe report is {report}")
